@@ -1,5 +1,10 @@
-"""Runs written by each released format open whole, and go on."""
+"""Runs written by each released format open whole, and go on.
 
+Beside each run, `shown.json` and `history.json` hold what the release that wrote it showed and exported.
+"""
+
+import json
+import runpy
 import shutil
 import sqlite3
 from contextlib import closing
@@ -7,28 +12,49 @@ from contextlib import closing
 import pytest
 
 import ccea_design
-from ccea_design.store import migrations
-from support import ROOT, read_csv
+from ccea_design.results import plain_data
+from support import ROOT
+
+FIXTURES = ROOT / "tests" / "fixtures"
+RUNS = sorted(path.parent.relative_to(FIXTURES).as_posix() for path in FIXTURES.glob("format_*/*/design.run"))
 
 
-@pytest.fixture(params=range(1, len(migrations.STEPS) + 1))
-def project(request, tmp_path):
-    return shutil.copytree(ROOT / "tests" / "fixtures" / f"format_{request.param}", tmp_path / "project")
+@pytest.fixture
+def copied(tmp_path):
+    return lambda name: shutil.copytree(FIXTURES / name, tmp_path / "project")
 
 
-def test_an_earlier_run_opens_and_goes_on(project):
-    rows = read_csv(project / "design.run" / "evaluations.csv")
+def solve(project, **options):
+    if project.joinpath("design.toml").read_text(encoding="utf-8").startswith("[variables]"):
+        options |= {"evaluate": runpy.run_path(str(project / "model.py"))["analyse"], "out": project / "design.run"}
+    return ccea_design.solve(project / "design.toml", **options)
+
+
+def assert_whole(result, project):
+    rows = json.loads((project / "history.json").read_bytes())
+    assert [{key: new[key] for key in row} for new, row in zip(plain_data(result.history), rows)] == rows
+    assert len(result.history) >= len(rows)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_an_earlier_run_opens_whole_and_goes_on(copied, name):
+    project = copied(name)
+    shown, store = json.loads((project / "shown.json").read_bytes()), project / "design.run" / "run.sqlite"
+    before = store.read_bytes()
     old = ccea_design.load(project / "design.run")
-    assert [(e.status, e.variables["x"], e.objectives.get("gain")) for e in old.history] == [
-        (row["status"], float(row["x"]), float(row["gain"]) if row["gain"] else None) for row in rows
-    ]
-    assert old.front and old.failed and old.units == {"x": "µm"}
-    new = ccea_design.solve(project / "design.toml", more=5)
-    assert new.history[: len(rows)] == list(old.history)
-    assert new.evaluations == len(rows) + 5
+    assert_whole(old, project)
+    facts = ("format", "stop", "evaluations", "failed", "imported", "spent", "budget", "units")
+    assert {key: old.to_dict()[key] for key in facts} == {key: shown[key] for key in facts}
+    assert [row.evaluation for row in old.front] == [row["evaluation"] for row in shown["front"]]
+    assert store.read_bytes() == before
+
+    new = solve(project, more=5)
+    assert_whole(new, project)
+    assert (new.spent, len(new.history)) == (old.spent + 5, len(old.history) + 5)
 
 
-def test_a_newer_or_damaged_store_is_refused_and_left_alone(project):
+def test_a_newer_or_damaged_store_is_refused_and_left_alone(copied):
+    project = copied("format_1/plugin")
     store = project / "design.run" / "run.sqlite"
     with closing(sqlite3.connect(store)) as connection:
         connection.execute("PRAGMA user_version = 99")
