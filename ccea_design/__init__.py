@@ -12,9 +12,9 @@ from ccea_design.errors import InputError, SimulatorError
 from ccea_design.problem import Constraint, Objective, Problem, Variable, current
 
 if TYPE_CHECKING:
+    from ccea_design.api import load, solve
     from ccea_design.hookspecs import hookimpl
     from ccea_design.results import Evaluation, Result
-    from ccea_design.solver import load, solve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `--help` and worker processes start without NumPy and SciPy.
-_LATE = {"hookimpl": "hookspecs", "Evaluation": "results", "Result": "results", "load": "solver", "solve": "solver"}
+_LATE = {"hookimpl": "hookspecs", "Evaluation": "results", "Result": "results", "load": "api", "solve": "api"}
 
 
 def __getattr__(name: str) -> Any:

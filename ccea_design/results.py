@@ -7,20 +7,17 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeAlias, overload
+from typing import Any, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ccea_design.arrays import Columns
 from ccea_design.problem import Value
 
 FORMAT = 1
 FRONT_COLUMNS = ("evaluation", "region", "inside")
 HISTORY_COLUMNS = ("evaluation", "status", "feasible", "source", "seconds", "message")
 GROUPS = ("variables", "objectives", "constraints", "outputs")
-
-Column: TypeAlias = NDArray[Any]
-Columns: TypeAlias = dict[str, Column]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -24,13 +24,13 @@ import numpy as np
 
 from ccea_design.config.document import Document
 from ccea_design.errors import InputError, SimulatorError, listed
-from ccea_design.evaluation.admission import build_task
-from ccea_design.evaluation.jobs import Job, Reply, clear_folder
-from ccea_design.evaluation.judge import judge
-from ccea_design.evaluation.processes import Processes
-from ccea_design.evaluation.project import Project, job_for, open_project
+from ccea_design.executors.local import LocalWorkers
 from ccea_design.problem import Problem, Value
 from ccea_design.registry import Registry
+from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.screening import build_task
+from ccea_design.simulators.base import Job, Reply, clear_folder
+from ccea_design.simulators.project import Project, job_for, open_project
 from ccea_design.store.records import Record, Records, to_rows
 
 __all__ = ["check_design", "check_plugin", "check_problem"]
@@ -123,7 +123,7 @@ def _runner(project: Project, scratch: Path) -> Iterator[Callable[[Job], list[Re
     if not source.recipe:
         yield lambda job: source.inline(job, clear_folder(work, job.numbers[0]))
         return
-    with closing(Processes(source.recipe, 1, work, scratch / "simulator.log")) as processes:
+    with closing(LocalWorkers(source.recipe, 1, work, scratch / "simulator.log")) as processes:
         yield lambda job: processes.run(job, project.spec.run.timeout)
 
 
@@ -133,11 +133,11 @@ def _answered(project: Project, rows: list[tuple[Value, ...]], replies: list[Rep
         Record(number, reply.status, "search", 0.0, reply.message, 0.0, False, names, row, reply.outputs)
         for number, (row, reply) in enumerate(zip(rows, replies), 1)
     ]
-    judged = judge(project.spec, Records.of(records))
-    if not judged.ok.any():
+    outcomes = outcomes_of(project.spec, Records.of(records))
+    if not outcomes.ok.any():
         raise SimulatorError(
             f"{project.document.name}: none of {len(rows)} designs succeeded. "
-            f"For {dict(zip(names, rows[0]))}: {judged.history[0].message}"
+            f"For {dict(zip(names, rows[0]))}: {outcomes.history[0].message}"
         )
     return replies
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats, Ints
+from ccea_design.arrays import Floats, Ints
 
 
 def approach(z: Floats, goals: Floats, counts: Ints) -> Floats:

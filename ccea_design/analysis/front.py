@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats, Ints
+from ccea_design.arrays import Floats, Ints
 from ccea_design.preference.dominance import non_dominated
 from ccea_design.preference.scale import Scale, estimate_scale
 

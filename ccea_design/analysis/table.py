@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccea_design.analysis.front import Front
-from ccea_design.preference.arrays import Floats, Ints
+from ccea_design.arrays import Floats, Ints
 from ccea_design.preference.regions import Area, Region, Whole, Window
 from ccea_design.preference.scale import estimate_scale
 from ccea_design.preference.selection import even_rows

@@ -13,16 +13,16 @@ from pathlib import Path
 
 import typer
 
-from ccea_design import solver
+from ccea_design import api
 from ccea_design.cli import display, terminal
 from ccea_design.cli.progress import showing_progress
 from ccea_design.config.document import Document
 from ccea_design.config.options import Options, region_index
 from ccea_design.config.regions import as_toml
 from ccea_design.errors import InputError, counted, hint, listed, log, shown
-from ccea_design.evaluation.project import open_project
 from ccea_design.report.summary import Summary
 from ccea_design.results import Result, Row, plain_data, values_of
+from ccea_design.simulators.project import open_project
 
 _STOPS = {
     "budget": "the budget is spent",
@@ -37,7 +37,7 @@ def solve(file: Path, out: Path | None, options: Options, as_json: bool, quiet: 
     project = open_project(options.noted_in(Document.read(file)))
     inline = (project.spec.run.workers if options.workers is None else options.workers) == 0
     with contextlib.nullcontext() if quiet else showing_progress(live=not inline) as show_progress:
-        summary = solver.search(project, out or solver.run_folder(file), options, show_progress)
+        summary = api.search(project, out or api.run_folder(file), options, show_progress)
     result = summary.result
     if as_json:
         print_json(result.to_dict())
@@ -111,23 +111,23 @@ def _print_closing(summary: Summary, file: Path, out: Path | None, options: Opti
 
 def warn_if_edited(run: Path) -> None:
     """A run shows its last solve, whatever has happened to the project since. No plugin is loaded to find out."""
-    if changed := solver.edited_since_solve(run):
+    if changed := api.edited_since_solve(run):
         log.warning(f"This is the last solve's result. Edited since: {listed(changed)}. Solve again to update it.")
 
 
 def show(run: Path, region: str | None, sort: str | None, number: int | None, failed: bool, as_json: bool) -> None:
-    summary = solver.inspect(run)
+    summary = api.inspect(run)
     warn_if_edited(run)
     result = summary.result
     if number is not None:
         if not (evaluation := result.history.find(number)):
-            numbers = summary.judged.numbers
+            numbers = summary.outcomes.numbers
             span = f" Its evaluations run from {numbers[0]} to {numbers[-1]}." if len(numbers) else ""
             span += " Earlier ones were set aside." if len(numbers) and 0 < number < numbers[0] else ""
             raise InputError(f"--evaluation: this run has no evaluation {number}.{span}")
         print_json(evaluation) if as_json else display.print_one(terminal.out, summary, evaluation)
     elif failed and as_json:
-        print_json([result.history[row] for row in (~summary.judged.ok).nonzero()[0].tolist()])
+        print_json([result.history[row] for row in (~summary.outcomes.ok).nonzero()[0].tolist()])
     elif failed:
         display.print_failures(terminal.out, summary)
     elif as_json:

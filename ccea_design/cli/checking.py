@@ -9,20 +9,20 @@ from pathlib import Path
 
 import typer
 
-from ccea_design import solver
+from ccea_design import api
 from ccea_design.cli import display, terminal
 from ccea_design.cli.actions import command_line
 from ccea_design.config.document import Document
 from ccea_design.config.options import Options
 from ccea_design.config.regions import in_words
-from ccea_design.config.start.cells import is_worded
-from ccea_design.config.start.designs import read_start
-from ccea_design.config.variables import Listed
 from ccea_design.errors import counted, listed, log
-from ccea_design.evaluation.project import open_project
-from ccea_design.evaluation.streams import printing_to
+from ccea_design.importing.cells import is_worded
+from ccea_design.importing.designs import read_start
 from ccea_design.problem import Problem
 from ccea_design.registry import Registry
+from ccea_design.simulators.project import open_project
+from ccea_design.simulators.streams import printing_to
+from ccea_design.space.domains import Listed
 
 
 def check(file: Path, out: Path | None, options: Options | None) -> None:
@@ -31,7 +31,9 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
     spec, console = project.spec, terminal.out
     start = read_start(spec)
     terminal.say(console, f"{file}: no mistakes found in the file itself.", "bold green")
-    goals = [f"{'minimize' if aim.sign > 0 else 'maximize'} {name}" for name, aim in spec.objectives.items()]
+    goals = [
+        f"{'minimize' if objective.sign > 0 else 'maximize'} {name}" for name, objective in spec.objectives.items()
+    ]
     terminal.prose(console, f"Variables: {listed(spec.variables)}.")
     terminal.prose(console, f"Objectives: {listed(goals, 20)}.")
     if spec.constraints:
@@ -54,9 +56,9 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
         for remark in start.remarks:
             log.warning(remark)
         return
-    folder = out or solver.run_folder(file)
+    folder = out or api.run_folder(file)
     terminal.say(console)
-    if not (evaluation := solver.try_out(project, folder, options)):
+    if not (evaluation := api.try_out(project, folder, options)):
         terminal.prose(
             console, "Nothing was evaluated: no design was found that meets the constraints on the variables.", "red"
         )

@@ -126,7 +126,7 @@ def print_one(console: Console, summary: Summary, evaluation: Evaluation) -> Non
 
 
 def print_failures(console: Console, summary: Summary) -> None:
-    groups = by_reason(summary.judged)
+    groups = by_reason(summary.outcomes)
     if not groups:
         terminal.say(console, "No evaluation failed.")
     for group in groups:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ccea_design import solver
+from ccea_design import api
 from ccea_design.cli import terminal
 from ccea_design.cli.actions import warn_if_edited
 from ccea_design.errors import InputError, counted, log
@@ -15,7 +15,7 @@ from ccea_design.report import exports, files
 
 
 def report(run: Path, open_it: bool) -> None:
-    summary, folder = solver.inspect(run), solver.run_folder(run)
+    summary, folder = api.inspect(run), api.run_folder(run)
     with _writing(folder / files.REPORT):
         path = files.write_report(summary, folder)
     terminal.say(terminal.out, str(path))
@@ -24,9 +24,9 @@ def report(run: Path, open_it: bool) -> None:
 
 
 def export(run: Path, out: Path, everything: bool) -> None:
-    summary = solver.inspect(run)
+    summary = api.inspect(run)
     start = summary.spec.search.start
-    home = (run if run.is_file() and run.suffix != ".sqlite" else solver.run_folder(run)).parent
+    home = (run if run.is_file() and run.suffix != ".sqlite" else api.run_folder(run)).parent
     if start and out.exists() and (home / start).exists() and out.samefile(home / start):
         raise InputError(f"{out}: this is the design's start file. Export to another name.")
     warn_if_edited(run)

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ccea_design.cli import terminal
-from ccea_design.evaluation.progress import Progress
+from ccea_design.run.progress import Progress
 
 _REGIONS_SHOWN = 8
 _STOPPING = "Waiting for the evaluations that are running. Press Ctrl-C again to end them now."

@@ -1,1 +1,1 @@
-"""The edge where design files, formulas and tables of earlier designs become frozen, checked values."""
+"""From a design file to a checked, frozen `Spec`."""

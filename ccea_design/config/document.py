@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import tomli
 
-from ccea_design.config import limits
+from ccea_design import limits
 from ccea_design.config.text import decode, read_bytes
 from ccea_design.errors import InputError
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from ccea_design.config import limits
+from ccea_design import limits
 from ccea_design.problem import Value
 
 SHORT_WORDS = {"min": "minimize", "max": "maximize", "int": "integer", "float": "real"}

@@ -6,7 +6,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ccea_design.config import limits
+from ccea_design import limits
 from ccea_design.config.document import Document, plain
 from ccea_design.config.entries import Entry
 from ccea_design.config.regions import build_regions

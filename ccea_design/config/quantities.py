@@ -11,7 +11,7 @@ from ccea_design.errors import shown
 
 
 @dataclass(frozen=True)
-class Aim:
+class ObjectiveSpec:
     """An objective. `sign` is -1 where the user maximises; `best` and `worst` are in the user's sign, or NaN."""
 
     sign: float
@@ -20,7 +20,7 @@ class Aim:
 
 
 @dataclass(frozen=True)
-class Bounds:
+class ConstraintSpec:
     """A constraint: the interval that a value must lie in, and the rule in words."""
 
     lower: float
@@ -29,7 +29,7 @@ class Bounds:
     equality: bool = False
 
 
-def build_aim(document: Document, place: Place, entry: ObjectiveEntry) -> Aim:
+def build_objective(document: Document, place: Place, entry: ObjectiveEntry) -> ObjectiveSpec:
     sign = -1.0 if entry.goal == "maximize" else 1.0
     best, worst = (math.nan if value is None else value for value in (entry.best, entry.worst))
     if sign * best >= sign * worst:
@@ -37,16 +37,16 @@ def build_aim(document: Document, place: Place, entry: ObjectiveEntry) -> Aim:
         document.fault(
             place, f"best = {shown(best)} must be {side} worst = {shown(worst)} when the goal is to {entry.goal}."
         )
-    return Aim(sign, best, worst)
+    return ObjectiveSpec(sign, best, worst)
 
 
-def build_bounds(document: Document, place: Place, entry: ConstraintEntry) -> Bounds:
+def build_constraint(document: Document, place: Place, entry: ConstraintEntry) -> ConstraintSpec:
     if entry.equals is not None:
         if entry.min is not None or entry.max is not None:
             document.fault(place, "equals does not go together with min or max. Keep one kind.")
         tolerance = entry.tolerance if entry.tolerance is not None else 1e-4 * abs(entry.equals) or 1e-6
         rule = f"within {tolerance:g} of {shown(entry.equals)}"
-        return Bounds(entry.equals - tolerance, entry.equals + tolerance, rule, equality=True)
+        return ConstraintSpec(entry.equals - tolerance, entry.equals + tolerance, rule, equality=True)
     lower = -math.inf if entry.min is None else entry.min
     upper = math.inf if entry.max is None else entry.max
     if entry.min is None and entry.max is None:
@@ -56,4 +56,4 @@ def build_bounds(document: Document, place: Place, entry: ConstraintEntry) -> Bo
     if lower > upper:
         document.fault(place, f"min = {shown(lower)} must be below max = {shown(upper)}. Swap them or correct one.")
     sides = [f"{word} {shown(end)}" for word, end in (("at least", lower), ("at most", upper)) if math.isfinite(end)]
-    return Bounds(lower, upper, " and ".join(sides))
+    return ConstraintSpec(lower, upper, " and ".join(sides))

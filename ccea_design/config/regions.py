@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.config import limits
+from ccea_design import limits
+from ccea_design.arrays import Floats
 from ccea_design.config.document import Document, Place
 from ccea_design.config.entries import RegionEntry
-from ccea_design.config.quantities import Aim
+from ccea_design.config.quantities import ObjectiveSpec
 from ccea_design.config.validation import salvage
 from ccea_design.errors import hint, listed, shown
-from ccea_design.preference.arrays import Floats
 from ccea_design.preference.regions import Area, Ball, Hull, Ranges, Region, Target, Whole, Window
 from ccea_design.results import brief
 
@@ -24,7 +24,9 @@ RADIUS = 0.15
 FLAT_HULL_RADIUS = 0.02
 
 
-def build_regions(document: Document, objectives: Mapping[str, Aim], designs: int | None) -> tuple[Region, ...]:
+def build_regions(
+    document: Document, objectives: Mapping[str, ObjectiveSpec], designs: int | None
+) -> tuple[Region, ...]:
     """`designs` is the setting under `[search]`."""
     size = min(max(len(objectives) - 2, 0), 2)
     tables = document.data.get("regions", [])
@@ -57,7 +59,7 @@ def build_regions(document: Document, objectives: Mapping[str, Aim], designs: in
 
 
 def _shape(
-    document: Document, place: Place, entry: RegionEntry, objectives: Mapping[str, Aim], quiet: bool
+    document: Document, place: Place, entry: RegionEntry, objectives: Mapping[str, ObjectiveSpec], quiet: bool
 ) -> Area | Window | Target | None:
     """`quiet` says that a key was wrong and is left out, so a missing form is no further mistake."""
     given = {form: value for form in FORMS if (value := getattr(entry, form.replace("limits", "limits_"))) is not None}
@@ -84,13 +86,16 @@ def _shape(
         return None
 
 
-def _built(entry: RegionEntry, objectives: Mapping[str, Aim]) -> Area | Window | Target:
+def _built(entry: RegionEntry, objectives: Mapping[str, ObjectiveSpec]) -> Area | Window | Target:
     names, radius = list(objectives), entry.radius or RADIUS
     if entry.priorities is not None:
         weights = np.array([entry.priorities.get(name, 1.0) for name in names])
         return Ball(_shares(dict(zip(names, weights.min() / weights)), names), radius)
     if entry.target is not None:
-        point = [aim.sign * entry.target[name] if name in entry.target else np.inf for name, aim in objectives.items()]
+        point = [
+            objective.sign * entry.target[name] if name in entry.target else np.inf
+            for name, objective in objectives.items()
+        ]
         return Target(np.array(point), radius)
     if entry.limits_ is not None:
         return _window(entry.limits_, objectives)
@@ -124,20 +129,20 @@ def _ranges(table: Mapping[str, list[float]], names: list[str]) -> Ranges:
     return Ranges(lower, upper)
 
 
-def _window(table: Mapping[str, float | list[float]], objectives: Mapping[str, Aim]) -> Window:
+def _window(table: Mapping[str, float | list[float]], objectives: Mapping[str, ObjectiveSpec]) -> Window:
     lower, upper = np.full(len(objectives), -np.inf), np.full(len(objectives), np.inf)
-    for index, (name, aim) in enumerate(objectives.items()):
+    for index, (name, objective) in enumerate(objectives.items()):
         limit = table.get(name)
         if isinstance(limit, list):
             if limit[0] == limit[1]:
                 raise ValueError(f"{name} = {shown(limit)} leaves no room. Give two different values.")
-            lower[index], upper[index] = sorted(aim.sign * end for end in limit)
+            lower[index], upper[index] = sorted(objective.sign * end for end in limit)
         elif limit is not None:
-            upper[index] = aim.sign * limit
+            upper[index] = objective.sign * limit
     return Window(lower, upper)
 
 
-def in_words(region: Region, objectives: Mapping[str, Aim], units: Mapping[str, str]) -> str:
+def in_words(region: Region, objectives: Mapping[str, ObjectiveSpec], units: Mapping[str, str]) -> str:
     """What a region asks for, as one sentence without its full stop."""
     shape = region.shape
 
@@ -146,12 +151,12 @@ def in_words(region: Region, objectives: Mapping[str, Aim], units: Mapping[str, 
 
     if isinstance(shape, Window):
         parts = []
-        for (name, aim), low, high in zip(objectives.items(), shape.lower, shape.upper):
+        for (name, objective), low, high in zip(objectives.items(), shape.lower, shape.upper):
             if np.isfinite(low):
-                first, second = (low, high) if aim.sign > 0 else (high, low)
+                first, second = (low, high) if objective.sign > 0 else (high, low)
                 parts.append(f"{name} between {amount(name, first)} and {amount(name, second)}")
             elif np.isfinite(high):
-                parts.append(f"{name} {'at most' if aim.sign > 0 else 'at least'} {amount(name, high)}")
+                parts.append(f"{name} {'at most' if objective.sign > 0 else 'at least'} {amount(name, high)}")
         return f"the part of the front with {' and '.join(parts)}"
     if isinstance(shape, Target):
         wishes = [f"{name} = {amount(name, end)}" for name, end in zip(objectives, shape.point) if np.isfinite(end)]

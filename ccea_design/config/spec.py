@@ -11,20 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.config import entries, limits
-from ccea_design.config.calculator import Calculator, build_calculator
+from ccea_design import limits
+from ccea_design.arrays import Columns, Floats
+from ccea_design.config import entries
 from ccea_design.config.document import Document, plain
-from ccea_design.config.formulas import canonical
-from ccea_design.config.quantities import Aim, Bounds, build_aim, build_bounds
+from ccea_design.config.formulas import build_calculator
+from ccea_design.config.quantities import ConstraintSpec, ObjectiveSpec, build_constraint, build_objective
 from ccea_design.config.regions import build_regions
 from ccea_design.config.validation import keys_of, salvage, unknown_key, validate
-from ccea_design.config.variables import KINDS, Domain, Listed, build_domain
+from ccea_design.config.variables import KINDS, build_domain
 from ccea_design.errors import hint, listed, shown
-from ccea_design.preference.arrays import Floats
+from ccea_design.formulas.calculator import Calculator
+from ccea_design.formulas.parser import canonical
 from ccea_design.preference.regions import Region
 from ccea_design.preference.scale import Scale
 from ccea_design.problem import Constraint, Objective, Problem, Variable
-from ccea_design.results import FRONT_COLUMNS, HISTORY_COLUMNS, Columns
+from ccea_design.results import FRONT_COLUMNS, HISTORY_COLUMNS
+from ccea_design.space.domains import Domain, Listed
 
 RESERVED = tuple(dict.fromkeys(FRONT_COLUMNS + HISTORY_COLUMNS))
 
@@ -46,8 +49,8 @@ class Spec:
     folder: Path
     variables: dict[str, Domain]
     calculator: Calculator
-    objectives: dict[str, Aim]
-    constraints: dict[str, Bounds]
+    objectives: dict[str, ObjectiveSpec]
+    constraints: dict[str, ConstraintSpec]
     units: dict[str, str]
     regions: tuple[Region, ...]
     search: entries.SearchEntry
@@ -75,11 +78,11 @@ class Spec:
 
     @cached_property
     def signs(self) -> Floats:
-        return np.array([aim.sign for aim in self.objectives.values()])
+        return np.array([objective.sign for objective in self.objectives.values()])
 
     @cached_property
     def pins(self) -> Scale:
-        best, worst = np.array([(aim.best, aim.worst) for aim in self.objectives.values()]).T
+        best, worst = np.array([(objective.best, objective.worst) for objective in self.objectives.values()]).T
         return Scale(best * self.signs, worst * self.signs)
 
     @cached_property
@@ -135,17 +138,17 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
     tables = {section: _section(document, section, problem, complete) for section in _MOST}
 
     variables: dict[str, Domain | None] = dict.fromkeys(tables["variables"])
-    objectives = dict.fromkeys(tables["objectives"], Aim(1.0, np.nan, np.nan))
-    constraints: dict[str, Bounds] = {}
+    objectives = dict.fromkeys(tables["objectives"], ObjectiveSpec(1.0, np.nan, np.nan))
+    constraints: dict[str, ConstraintSpec] = {}
     for name, table in tables["variables"].items():
         if (variable := validate(document, ("variables", name), entries.VariableEntry, table)) and complete:
             variables[name] = build_domain(document, ("variables", name), variable)
     for name, table in tables["objectives"].items():
         if objective := validate(document, ("objectives", name), entries.ObjectiveEntry, table):
-            objectives[name] = build_aim(document, ("objectives", name), objective)
+            objectives[name] = build_objective(document, ("objectives", name), objective)
     for name, table in tables["constraints"].items():
         if (constraint := validate(document, ("constraints", name), entries.ConstraintEntry, table)) and complete:
-            constraints[name] = build_bounds(document, ("constraints", name), constraint)
+            constraints[name] = build_constraint(document, ("constraints", name), constraint)
     outputs = {*tables["objectives"], *tables["constraints"]} if simulated else None
     calculator = build_calculator(document, tables["formulas"], variables, outputs)
     if complete:

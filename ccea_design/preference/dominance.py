@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats, Mask
+from ccea_design.arrays import Floats, Mask
 
 
 def non_dominated(f: Floats) -> Mask:

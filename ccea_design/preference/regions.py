@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ccea_design.arrays import Floats
 from ccea_design.preference import simplex
-from ccea_design.preference.arrays import Floats
 from ccea_design.preference.scale import Scale
 from ccea_design.preference.spacing import centres, farthest_first, repel
 

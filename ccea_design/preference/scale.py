@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats, Mask
+from ccea_design.arrays import Floats, Mask
 from ccea_design.preference.dominance import worthwhile
 
 # A design at the end of the front counts only if what it gains is at least this share of what it gives up.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy  # its submodules load on first use, so that a mistake in a design file is reported sooner
 
-from ccea_design.preference.arrays import Floats, Ints
+from ccea_design.arrays import Floats, Ints
 
 _AT_ONCE = 16
 

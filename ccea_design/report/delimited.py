@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 import orjson
 
-from ccea_design.results import Column, Columns
+from ccea_design.arrays import Column, Columns
 
 _ROWS = 2000
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
-from ccea_design.analysis.judged import Judged
+from ccea_design.analysis.outcomes import Outcomes
 
 # Messages that differ only in such a number have one reason. Names such as f2, and exit codes, are kept.
 _MEASURE = re.compile(r"(?<![\w.])(?<!code )[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
@@ -20,12 +20,12 @@ class Failures:
     numbers: list[int] = field(default_factory=list)
 
 
-def by_reason(judged: Judged) -> list[Failures]:
+def by_reason(outcomes: Outcomes) -> list[Failures]:
     """The most common reason first."""
     groups: dict[str, Failures] = {}
     known: dict[str, Failures] = {}
-    failed = ~judged.ok
-    for number, message in zip(judged.numbers[failed].tolist(), judged.history.fixed["message"][failed].tolist()):
+    failed = ~outcomes.ok
+    for number, message in zip(outcomes.numbers[failed].tolist(), outcomes.history.fixed["message"][failed].tolist()):
         reason = message.partition("\n")[0][:300]
         if reason not in known:
             known[reason] = groups.setdefault(_MEASURE.sub("#", reason), Failures(reason, message))

@@ -6,20 +6,20 @@ import numpy as np
 
 from ccea_design.analysis import tradeoffs
 from ccea_design.analysis.front import Front
-from ccea_design.analysis.judged import Judged
+from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.analysis.table import Picks
+from ccea_design.arrays import Floats
 from ccea_design.config.spec import Spec
-from ccea_design.config.variables import Listed
-from ccea_design.preference.arrays import Floats
 from ccea_design.preference.spacing import neighbour_gaps
 from ccea_design.results import Insight, Result, brief
+from ccea_design.space.domains import Listed
 
 _ACTIVE = 0.01
 _AT_BOUND = 0.002
 
 
-def find_insights(spec: Spec, judged: Judged, front: Front, picks: list[Picks]) -> list[Insight]:
-    z, names, margins = front.scale(front.f), list(spec.objectives), _margins(spec, judged)
+def find_insights(spec: Spec, outcomes: Outcomes, front: Front, picks: list[Picks]) -> list[Insight]:
+    z, names, margins = front.scale(front.f), list(spec.objectives), _margins(spec, outcomes)
     stretch = front.scale.span * spec.signs
     insights = []
     for region in picks:
@@ -31,23 +31,23 @@ def find_insights(spec: Spec, judged: Judged, front: Front, picks: list[Picks]) 
             exchange = {a: {b: rate for b, rate in zip(names, line) if rate == rate} for a, line in zip(names, rates)}
             insights.append(
                 Insight(
-                    evaluation=int(judged.numbers[row]),
+                    evaluation=int(outcomes.numbers[row]),
                     knee=position == knee,
                     exchange={name: line for name, line in exchange.items() if line},
-                    active=_active(spec, judged.y[row, len(names) :], margins),
-                    at_bound=_at_bound(spec, judged.x[row]),
+                    active=_active(spec, outcomes.y[row, len(names) :], margins),
+                    at_bound=_at_bound(spec, outcomes.x[row]),
                 )
             )
     return insights
 
 
-def _margins(spec: Spec, judged: Judged) -> Floats:
+def _margins(spec: Spec, outcomes: Outcomes) -> Floats:
     """(2, constraints): how near each bound counts as active.
 
     A hundredth of the bound, or of the farthest distance from it if that is less. For 0, of the usual distance.
     """
     bounds = np.array(spec.bounds)
-    values = judged.y[judged.ok, len(spec.objectives) :][:200]
+    values = outcomes.y[outcomes.ok, len(spec.objectives) :][:200]
     finite = np.where(np.isfinite(bounds), bounds, 0.0)
     usual, farthest = np.quantile(np.abs(values[:, None] - finite), [0.9, 1.0], axis=0)
     return np.asarray(_ACTIVE * np.where(finite != 0, np.minimum(np.abs(finite), farthest), usual))

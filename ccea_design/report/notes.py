@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ccea_design.analysis.front import Front
-from ccea_design.analysis.judged import Judged
+from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.analysis.table import Picks
 from ccea_design.config.spec import Spec
 from ccea_design.errors import counted, listed
@@ -16,34 +16,34 @@ from ccea_design.results import brief
 
 
 def about(
-    spec: Spec, judged: Judged, front: Front | None, picks: list[Picks], stop: str, settled: bool
+    spec: Spec, outcomes: Outcomes, front: Front | None, picks: list[Picks], stop: str, settled: bool
 ) -> Iterator[str]:
     finished = settled or stop == "exhausted"
     if front:
-        yield from _objectives(spec, judged, front, finished)
+        yield from _objectives(spec, outcomes, front, finished)
         for region in picks:
-            yield from _region(spec, judged, front, region, stop, finished)
+            yield from _region(spec, outcomes, front, region, stop, finished)
             yield from _target(front, region, finished)
         table = front.rows[np.concatenate([region.rows for region in picks])]
-        if imported := judged.numbers[table[judged.history.fixed["source"][table] == "imported"]].tolist():
+        if imported := outcomes.numbers[table[outcomes.history.fixed["source"][table] == "imported"]].tolist():
             yield f"From the start file, and not simulated in this run: evaluation {listed(sorted(imported), 10)}."
         if stop == "budget" and not settled:
             yield "The front was still moving when the budget ran out."
-    if left_out := int((judged.ok & ~judged.applies).sum()):
+    if left_out := int((outcomes.ok & ~outcomes.applies).sum()):
         yield f"Left out: {counted(left_out, 'stored evaluation')} that the present variables do not allow."
 
 
-def _objectives(spec: Spec, judged: Judged, front: Front, finished: bool) -> Iterator[str]:
-    f = judged.y[judged.ok & judged.applies, : len(spec.objectives)]
+def _objectives(spec: Spec, outcomes: Outcomes, front: Front, finished: bool) -> Iterator[str]:
+    f = outcomes.y[outcomes.ok & outcomes.applies, : len(spec.objectives)]
     constant = np.ptp(f, axis=0) <= 1e-14 * np.abs(f[0]) if len(f) > 2 else np.zeros(f.shape[1], dtype=bool)
     for name, value, same in zip(spec.objectives, (f[0] * spec.signs).tolist(), constant):
         if same:
             yield f"The objective {name} is constant: it was {brief(value)} in every evaluation."
-    if len(front.rows) == 1 and (~constant).sum() > 1 and np.isfinite(judged.feasible_objectives[:, 0]).sum() > 2:
+    if len(front.rows) == 1 and (~constant).sum() > 1 and np.isfinite(outcomes.feasible_objectives[:, 0]).sum() > 2:
         yield f"The objectives do not conflict{'' if finished else ' so far'}: one design is best in all of them."
 
 
-def _region(spec: Spec, judged: Judged, front: Front, picks: Picks, stop: str, finished: bool) -> Iterator[str]:
+def _region(spec: Spec, outcomes: Outcomes, front: Front, picks: Picks, stop: str, finished: bool) -> Iterator[str]:
     name, shown, asked = picks.region.name, len(picks.rows), picks.region.designs
     if not picks.reached:
         verdict = "the front does not pass through it" if finished else "no design found so far lies in it"
@@ -52,7 +52,7 @@ def _region(spec: Spec, judged: Judged, front: Front, picks: Picks, stop: str, f
         yield f"Region {name} was not reached: {verdict}.{nearest}"
     elif shown < asked and len(front.rows) > 1:
         if picks.held > shown:
-            others = listed(judged.numbers[front.rows[picks.elsewhere]].tolist(), 10)
+            others = listed(outcomes.numbers[front.rows[picks.elsewhere]].tolist(), 10)
             reason = f"its other designs stand under a narrower region (evaluation {others})"
         elif stop == "exhausted":
             reason = "every design was tried, and the front has no more there"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ccea_design.analysis.front import Front, find_front
-from ccea_design.analysis.judged import Judged
+from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.analysis.table import Picks, pick_table
 from ccea_design.config.spec import Spec
 from ccea_design.preference.regions import Window
@@ -37,7 +37,7 @@ class Summary:
     """
 
     spec: Spec
-    judged: Judged
+    outcomes: Outcomes
     front: Front | None
     picks: list[Picks]
     result: Result
@@ -47,37 +47,37 @@ class Summary:
     @property
     def front_numbers(self) -> list[int]:
         """Every evaluation on the front, whether or not the table shows it."""
-        return [int(number) for number in self.judged.numbers[self.front.rows]] if self.front else []
+        return [int(number) for number in self.outcomes.numbers[self.front.rows]] if self.front else []
 
 
-def summarise(spec: Spec, judged: Judged, refused: Judged, ending: Ending) -> Summary:
+def summarise(spec: Spec, outcomes: Outcomes, refused: Outcomes, ending: Ending) -> Summary:
     """`refused` holds designs that were never simulated, because they break a constraint on variables alone."""
-    front = find_front(judged.feasible_objectives, spec.pins)
+    front = find_front(outcomes.feasible_objectives, spec.pins)
     picks = pick_table(front, spec.regions) if front else []
     regions = [RegionResult(name=p.region.name, reached=p.reached, designs=len(p.rows)) for p in picks]
-    misses, blame = ([], []) if front else closest_misses(spec, judged, refused, ending.stop)
-    imported = int((judged.history.fixed["source"] == "imported").sum())
+    misses, blame = ([], []) if front else closest_misses(spec, outcomes, refused, ending.stop)
+    imported = int((outcomes.history.fixed["source"] == "imported").sum())
     result = Result(
         title=spec.title,
         stop=ending.stop,
-        evaluations=len(judged.history) - imported,
-        failed=int((~judged.ok).sum()),
+        evaluations=len(outcomes.history) - imported,
+        failed=int((~outcomes.ok).sum()),
         imported=imported,
-        spent=int(judged.charged.sum()),
+        spent=int(outcomes.charged.sum()),
         budget=ending.budget,
         seed=spec.search.seed,
         batch=spec.batch,
-        notes=[*blame, *notes.about(spec, judged, front, picks, ending.stop, ending.settled)],
+        notes=[*blame, *notes.about(spec, outcomes, front, picks, ending.stop, ending.settled)],
         units=spec.units,
         scale=_scale(spec, front) if front else {},
         regions=regions or [RegionResult(name=region.name, reached=False, designs=0) for region in spec.regions],
-        front=[row for region in picks for row in _rows(spec, judged, front, region)] if front else [],
+        front=[row for region in picks for row in _rows(spec, outcomes, front, region)] if front else [],
         least_violating=misses,
-        insights=find_insights(spec, judged, front, picks) if front else [],
-        history=judged.history,
+        insights=find_insights(spec, outcomes, front, picks) if front else [],
+        history=outcomes.history,
         folder=ending.folder,
     )
-    return Summary(spec, judged, front, picks, result, ending.checked_only)
+    return Summary(spec, outcomes, front, picks, result, ending.checked_only)
 
 
 def _scale(spec: Spec, front: Front) -> dict[str, Range]:
@@ -85,12 +85,12 @@ def _scale(spec: Spec, front: Front) -> dict[str, Range]:
     return {name: Range(best=best, worst=worst) for name, best, worst in ends}
 
 
-def _rows(spec: Spec, judged: Judged, front: Front, picks: Picks) -> list[Row]:
+def _rows(spec: Spec, outcomes: Outcomes, front: Front, picks: Picks) -> list[Row]:
     shape = picks.shape
     limited = np.isfinite(shape.upper) if isinstance(shape, Window) else np.ones(len(spec.objectives), dtype=bool)
     rows = []
     for row, gaps in zip(front.rows[picks.rows].tolist(), picks.gaps.tolist()):
-        design = judged.history[row]
+        design = outcomes.history[row]
         gap = {
             name: size for name, size, applies in zip(spec.objectives, gaps, limited) if applies and not picks.reached
         }

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ccea_design.analysis.judged import Judged
-from ccea_design.config.columns import as_numbers
+from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.arrays import as_numbers
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed
 from ccea_design.results import GROUPS, Row, brief
@@ -13,10 +13,10 @@ from ccea_design.results import GROUPS, Row, brief
 _SHOWN = 5
 
 
-def closest_misses(spec: Spec, judged: Judged, refused: Judged, stop: str) -> tuple[list[Row], list[str]]:
+def closest_misses(spec: Spec, outcomes: Outcomes, refused: Outcomes, stop: str) -> tuple[list[Row], list[str]]:
     """The least violating designs, each with its `gap` to every constraint it breaks; and notes on what is to blame."""
-    simulated = (judged.ok & judged.applies).any()
-    source = judged if simulated else refused
+    simulated = (outcomes.ok & outcomes.applies).any()
+    source = outcomes if simulated else refused
     rows = np.flatnonzero(source.applies & (source.ok | (not simulated)))
     if not len(rows) or not spec.constraints:
         return [], []

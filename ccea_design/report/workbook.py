@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ccea_design.arrays import Columns
 from ccea_design.errors import InputError
-from ccea_design.results import Columns
 
 # What one sheet, and one cell, can hold.
 _ROWS, _COLUMNS, _CHARACTERS = 1_048_575, 16_384, 32_767

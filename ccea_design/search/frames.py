@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats
+from ccea_design.arrays import Floats
 from ccea_design.preference.regions import Area, Ball, Region, Target, Whole, Window
 from ccea_design.preference.scale import Scale, estimate_scale
 

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats, Mask
+from ccea_design.arrays import Floats, Mask
 from ccea_design.preference.regions import Region
 from ccea_design.preference.scale import Scale
-from ccea_design.search.space import Space
+from ccea_design.space.cube import Space
 
 NOTE_WIDTH = 3
 

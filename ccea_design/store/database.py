@@ -17,8 +17,8 @@ import numpy as np
 import orjson
 from pydantic_core import from_json, to_json
 
+from ccea_design.arrays import Column
 from ccea_design.errors import InputError, SimulatorError
-from ccea_design.results import Column
 from ccea_design.store import migrations
 from ccea_design.store.records import Record, Records
 

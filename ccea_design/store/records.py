@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ccea_design.arrays import Column, Columns
 from ccea_design.problem import Value
-from ccea_design.results import Column, Columns
 
 # The values of one design. A row of a float array spares a long run millions of Python objects.
 Values: TypeAlias = Sequence[Value] | Column

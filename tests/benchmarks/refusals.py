@@ -10,7 +10,7 @@ import time
 import zipfile
 from pathlib import Path
 
-from ccea_design.config import limits
+from ccea_design import limits
 
 COMMAND = [sys.executable, "-m", "ccea_design", "check", "design.toml", "--no-evaluate"]
 

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import ccea_design
-from ccea_design import solver
+from ccea_design import api
 from ccea_design.report.files import write_report
 
 BALL = [{"priorities": {"f0": 3}}]
@@ -32,7 +32,7 @@ def design(objectives, variables, evaluations, regions):
 
 
 def measure(folder):
-    summary = solver.inspect(folder)
+    summary = api.inspect(folder)
     start = time.process_time()
     path = write_report(summary, folder)
     return time.process_time() - start, path.stat().st_size

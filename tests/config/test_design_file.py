@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccea_design
-from ccea_design import InputError
-from ccea_design.config import limits
+from ccea_design import InputError, limits
 from ccea_design.config.document import Document
 from ccea_design.config.regions import in_words
 from ccea_design.config.spec import build_spec

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import ccea_design
-from ccea_design import InputError, solver
+from ccea_design import InputError, api
 from ccea_design.report.exports import export
 from support import Project, read_csv
 
@@ -51,7 +51,7 @@ def test_text_stays_text_in_csv_and_numbers_keep_every_digit(run):
 
 
 def test_all_evaluations_include_the_failures(run):
-    summary = solver.inspect(run.run)
+    summary = api.inspect(run.run)
     for suffix in ("json", "xlsx", "csv"):
         assert export(summary, run.folder / f"all.{suffix}", everything=True) == 30
     statuses = [row["status"] for row in json.loads((run.folder / "all.json").read_text(encoding="utf-8"))]
@@ -79,7 +79,7 @@ def test_a_wrong_place_is_refused_and_the_run_is_untouched(run, out, words):
 def test_without_openpyxl_the_message_says_what_to_install(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match="pip install openpyxl"):
-        export(solver.inspect(run.run), run.folder / "none.xlsx", everything=False)
+        export(api.inspect(run.run), run.folder / "none.xlsx", everything=False)
     assert not list(run.folder.glob("*none*"))
 
 

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import approx_fprime, minimize
 
-from ccea_design.search.guided import gaussian, offspring, quadratic
-from ccea_design.search.guided.gaussian import Inputs, Processes
+from ccea_design.search.guided import offspring, quadratic
 from ccea_design.search.guided.scans import Line
+from ccea_design.surrogate import gp
+from ccea_design.surrogate.gp import Inputs, Processes
 
 
 def inputs_of(x):
@@ -22,15 +23,15 @@ def test_the_likelihood_has_the_right_gradient():
     rng = np.random.default_rng(0)
     x = rng.random((20, 3))
     settings = np.array([0.2, -0.3, 0.5, -5.0, 0.5, -1.0, 0.4, 0.3])
-    gradient = gaussian._cost(settings, inputs_of(x), power_law(x))[1]
-    numeric = approx_fprime(settings, lambda s: gaussian._cost(s, inputs_of(x), power_law(x))[0], 1e-6)
+    gradient = gp._cost(settings, inputs_of(x), power_law(x))[1]
+    numeric = approx_fprime(settings, lambda s: gp._cost(s, inputs_of(x), power_law(x))[0], 1e-6)
     assert gradient == pytest.approx(numeric, rel=1e-3, abs=1e-3)
 
 
 def test_a_power_law_is_learned_from_few_designs_with_its_slopes_and_doubt():
     rng = np.random.default_rng(0)
     x, new = rng.random((30, 3)), rng.uniform(0.1, 0.9, (50, 3))
-    settings = gaussian.tuned(gaussian.first_settings(3), inputs_of(x), power_law(x), 80)
+    settings = gp.tuned(gp.first_settings(3), inputs_of(x), power_law(x), 80)
     model = Processes(settings[None], inputs_of(x), power_law(x)[:, None])
     y, slopes = model.with_slopes(inputs_of(new), 9 / (1 + 9 * new) / np.log(10) - 1)
     assert np.median(np.abs(y[:, 0] / power_law(new) - 1)) < 0.02
@@ -45,9 +46,9 @@ def test_a_power_law_is_learned_from_few_designs_with_its_slopes_and_doubt():
 def test_outputs_predicted_together_agree_with_each_alone(count):
     rng = np.random.default_rng(0)
     x, y, new = inputs_of(rng.random((30, 3))), rng.random((30, 5)), inputs_of(rng.random((count, 3)))
-    settings = np.tile(gaussian.first_settings(3), (5, 1))
+    settings = np.tile(gp.first_settings(3), (5, 1))
     settings[:, :3] = rng.uniform(0, 1, (5, 3))
-    settings[[1, 4], gaussian.NOISE] = -3.0
+    settings[[1, 4], gp.NOISE] = -3.0
 
     def answers(columns):
         model = Processes(settings[columns], x, y[:, columns])

@@ -32,8 +32,8 @@ def solve(project, **options):
 
 def assert_whole(result, project):
     rows = json.loads((project / "history.json").read_bytes())
-    assert [{key: new[key] for key in row} for new, row in zip(plain_data(result.history), rows)] == rows
-    assert len(result.history) >= len(rows)
+    found = [plain_data(result.history.find(row["evaluation"])) for row in rows]
+    assert [{key: new[key] for key in row} for new, row in zip(found, rows)] == rows
 
 
 @pytest.mark.parametrize("name", RUNS)

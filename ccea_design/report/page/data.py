@@ -89,7 +89,7 @@ def _convergence(summary: Summary) -> dict[str, Any] | None:
     """One curve for each region, over the number of evaluations so far."""
     if not (front := summary.front):
         return None
-    z = front.scale(summary.judged.feasible_objectives)
+    z = front.scale(summary.outcomes.feasible_objectives)
     counts = thinned(np.arange(1, len(z) + 1), _CURVE_POINTS)
     most = max(1, _CURVE_GOALS // len(summary.picks))
     goals = [z[front.rows[thinned(picks.rows, most)]] for picks in summary.picks]
@@ -99,5 +99,5 @@ def _convergence(summary: Summary) -> dict[str, Any] | None:
 def _failures(summary: Summary) -> list[dict[str, Any]]:
     return [
         {"reason": g.reason, "example": g.example[:4000], "count": len(g.numbers), "numbers": g.numbers[:_NUMBERS]}
-        for g in by_reason(summary.judged)[:_REASONS]
+        for g in by_reason(summary.outcomes)[:_REASONS]
     ]

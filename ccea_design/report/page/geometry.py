@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ccea_design.analysis.table import Picks
+from ccea_design.arrays import Floats
 from ccea_design.preference import cylinders, simplex
-from ccea_design.preference.arrays import Floats
 from ccea_design.preference.regions import Area, Region, Whole, Window
 
 _OUTLINE_POINTS = 90

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ccea_design.arrays import Ints
 from ccea_design.config.spec import Spec
-from ccea_design.config.variables import Domain, Listed
-from ccea_design.preference.arrays import Ints
 from ccea_design.report.summary import Summary
 from ccea_design.results import GROUPS, Row, values_of
+from ccea_design.space.domains import Domain, Listed
 
 # What a browser draws without a noticeable pause, and how many values beside the objectives are worth their bytes.
 FRONT_POINTS = 1_000
@@ -24,8 +24,8 @@ def thinned(rows: Ints, most: int) -> Ints:
 
 def points(summary: Summary, table: list[Row]) -> dict[str, Any]:
     """Every point has its objectives. The first `detailed` have their other values too."""
-    judged, history, front = summary.judged, summary.judged.history, summary.front
-    spare = judged.ok & judged.applies & ~np.isin(judged.numbers, [row.evaluation or 0 for row in table])
+    outcomes, history, front = summary.outcomes, summary.outcomes.history, summary.front
+    spare = outcomes.ok & outcomes.applies & ~np.isin(outcomes.numbers, [row.evaluation or 0 for row in table])
     on_front = front.rows[np.argsort(front.f[:, 0], kind="stable")] if front else np.empty(0, dtype=int)
     on_front = on_front[spare[on_front]]
     total = len(table) + int(spare.sum())
@@ -33,8 +33,8 @@ def points(summary: Summary, table: list[Row]) -> dict[str, Any]:
     on_front, others = thinned(on_front, FRONT_POINTS), thinned(np.flatnonzero(spare), BACKGROUND_POINTS)
     rows = np.concatenate([on_front, others])
     detailed = rows[: _CELLS // len(history.values())]
-    numbers = [row.evaluation for row in table] + judged.numbers[rows].tolist()
-    imported = judged.numbers[history.fixed["source"] == "imported"]
+    numbers = [row.evaluation for row in table] + outcomes.numbers[rows].tolist()
+    imported = outcomes.numbers[history.fixed["source"] == "imported"]
     cells = [values_of(row) for row in table]
     return {
         "total": total,
@@ -53,7 +53,7 @@ def points(summary: Summary, table: list[Row]) -> dict[str, Any]:
 
 def columns(summary: Summary) -> list[dict[str, Any]]:
     """What each list of `values` stands for. One name may be, say, both a variable and an objective."""
-    spec, history = summary.spec, summary.judged.history
+    spec, history = summary.spec, summary.outcomes.history
     return [
         {
             "name": name,
@@ -74,8 +74,8 @@ def _variable(domain: Domain) -> dict[str, Any]:
 
 def _quantity(spec: Spec, name: str) -> dict[str, Any]:
     described: dict[str, Any] = {}
-    if aim := spec.objectives.get(name):
-        described["sign"] = aim.sign
+    if objective := spec.objectives.get(name):
+        described["sign"] = objective.sign
     if bounds := spec.constraints.get(name):
         described |= {"rule": bounds.rule, "limits": [bounds.lower, bounds.upper]}
     return described

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.preference import cylinders, simplex
-from ccea_design.preference.arrays import Floats, Ints, Mask
 from ccea_design.preference.regions import Area, Whole, Window
 from ccea_design.search.frames import Frame
 from ccea_design.search.task import Task

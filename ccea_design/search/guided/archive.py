@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ccea_design.preference.arrays import Floats, Ints, Mask
+from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.preference.dominance import non_dominated
 from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.task import Task

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ccea_design.preference.arrays import Floats
+from ccea_design.arrays import Floats
 from ccea_design.search.guided.aims import Aims
 from ccea_design.search.guided.layout import Layout
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats
+from ccea_design.arrays import Floats
 from ccea_design.search.guided import quadratic
 from ccea_design.search.guided.aims import PENALTY, Aims, Rules
-from ccea_design.search.guided.models import Models
-from ccea_design.search.space import Space
+from ccea_design.space.cube import Space
+from ccea_design.surrogate.outputs import Models
 
 _STEPS = 7
 _MILD = 3.0

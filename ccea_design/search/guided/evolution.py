@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats, Ints
-from ccea_design.search.space import Space
+from ccea_design.arrays import Floats, Ints
+from ccea_design.space.cube import Space
 
 _BROOD = 160
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.preference.arrays import Ints
-from ccea_design.search.guided import gaussian
+from ccea_design.arrays import Ints
 from ccea_design.search.guided.archive import Archive
-from ccea_design.search.guided.models import Encoder, Models
 from ccea_design.search.task import Task
+from ccea_design.surrogate import gp
+from ccea_design.surrogate.outputs import Encoder, Models
 
 _TRAINING = 120
 # The shares of rounds whose models look closely around one holder, and at the whole pool.
@@ -33,7 +33,7 @@ class Fitter:
     def __init__(self, task: Task, state: dict[str, Any] | None) -> None:
         self._task, self._encoder = task, Encoder(task.space)
         self.inputs = self._encoder.width
-        first = np.tile(gaussian.first_settings(self.inputs), (2, len(task.exact) + 1, 1))
+        first = np.tile(gp.first_settings(self.inputs), (2, len(task.exact) + 1, 1))
         self._settings = np.array(state["settings"], dtype=float) if state else first
         self._tuned_at: list[int] = state["tuned_at"] if state else [0, 0]
 

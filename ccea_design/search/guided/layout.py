@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from ccea_design.arrays import Floats, Ints
 from ccea_design.preference import simplex
-from ccea_design.preference.arrays import Floats, Ints
 from ccea_design.preference.dominance import non_dominated, shortfall
 from ccea_design.preference.regions import Whole, Window
 from ccea_design.preference.scale import Scale
@@ -113,6 +113,6 @@ class Layout:
         return np.nan_to_num(simplex.place(spots), nan=1 / z.shape[1]), spacing
 
     def thinned_front(self, archive: Archive, most: int) -> Ints:
-        """Pool positions of an even sample of the front, and of a denser one in each region."""
+        """Executor positions of an even sample of the front, and of a denser one in each region."""
         parts = [(archive.front, self.scale), *((rows, frame.scale) for rows, frame in zip(self.inside, self.frames))]
         return np.unique(np.concatenate([rows[thin(scale(archive.f[rows]), most)] for rows, scale in parts]))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats
+from ccea_design.arrays import Floats
 from ccea_design.search.frames import Framer
 from ccea_design.search.guided import offspring
 from ccea_design.search.guided.aims import Aims, with_risk

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats, Ints
-from ccea_design.search.space import Space
+from ccea_design.arrays import Floats, Ints
+from ccea_design.space.cube import Space
 
 _MATES = 20
 # A variable is drawn anew from a range this much wider, so that some children lie on its bounds.

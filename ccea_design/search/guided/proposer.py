@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from ccea_design.preference.arrays import Floats, Ints
+from ccea_design.arrays import Floats, Ints
 from ccea_design.search.guided import aims
 from ccea_design.search.guided.aims import PENALTY, Aims
 from ccea_design.search.guided.archive import Archive

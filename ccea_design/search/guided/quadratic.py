@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats
+from ccea_design.arrays import Floats
 
 _ITERATIONS = 8
 # Rows give way by this much for each unit of their multiplier, so that a problem always has a solution.

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats
-from ccea_design.search.guided import gaussian
-from ccea_design.search.guided.gaussian import Inputs, Processes
-from ccea_design.search.space import Space
+from ccea_design.arrays import Floats
+from ccea_design.space.cube import Space
+from ccea_design.surrogate import gp
+from ccea_design.surrogate.gp import Inputs, Processes
 
 _GLANCE_STEPS = np.array([0.03, -0.03, 0.5, 0.09, -0.09, 0.25])
 # Designs for a line with one valley, for one with several that only trades objectives, and for any other.
@@ -64,7 +64,7 @@ class Line:
             return [*((base + steps) % 1.0).tolist(), bound][self.asked :][:count]
         at, loss = np.array(self.profile()).T
         known = Inputs(_ZOOM * at[:, None], np.zeros((len(at), 1)))
-        settings = gaussian.tuned(gaussian.first_settings(1), known, loss, 10, noisy=False)
+        settings = gp.tuned(gp.first_settings(1), known, loss, 10, noisy=False)
         near = at[loss.argmin()] + rng.normal(size=150) * 10 ** rng.uniform(-3, -1, 150)
         grid = np.sort(np.clip(np.concatenate([rng.random(300), near]), 0.0, 1.0))
         model = Processes(settings[None], known, loss[:, None])

@@ -1,4 +1,4 @@
-"""How far to trust the models, judged by how their recent children turned out."""
+"""How far to trust the models, outcomes by how their recent children turned out."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ccea_design.preference.arrays import Floats
+from ccea_design.arrays import Floats
 
 # The sources of designs. A graft counts for the scan that it came from.
 PROMISING, DARING, PLAIN, SCAN, GRAFT = range(5)

@@ -21,15 +21,15 @@ def airfoil(reynolds: float = 1e6, lift: float = 0.7) -> Problem:
     def evaluate(design: dict[str, Any]) -> dict[str, float]:
         from ccea_airfoil.section import analyse
 
-        depth, camber = ([design[f"{kind}_{station}"] for station in _STATIONS] for kind in ("depth", "camber"))
+        depth, camber = ([design[f"{kind}_{node}"] for node in _STATIONS] for kind in ("depth", "camber"))
         return analyse(depth, camber, reynolds, lift)
 
     # Half-depths above zero keep the surfaces from crossing: NeuralFoil would rate such a shape highly.
     return Problem(
         evaluate,
         variables=[
-            *(Variable(f"depth_{station}", 0.07, 0.28) for station in _STATIONS),
-            *(Variable(f"camber_{station}", -0.03, 0.18) for station in _STATIONS),
+            *(Variable(f"depth_{node}", 0.07, 0.28) for node in _STATIONS),
+            *(Variable(f"camber_{node}", -0.03, 0.18) for node in _STATIONS),
         ],
         objectives=[
             Objective("drag", unit="counts"),

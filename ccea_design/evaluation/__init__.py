@@ -1,1 +1,0 @@
-"""Everything between a proposed design and a stored outcome."""

@@ -1,0 +1,1 @@
+"""Simulations on a Dask cluster: `client` is this end, `node` the other, and `transfer` carries files."""

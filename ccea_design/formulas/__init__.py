@@ -1,0 +1,1 @@
+"""Parsing and computing the expressions of a design file."""

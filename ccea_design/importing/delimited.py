@@ -1,0 +1,88 @@
+"""Text tables: CSV with any usual separator, and columns between spaces, as in a Dakota tabular file."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from ccea_design.config.text import decode
+from ccea_design.errors import InputError
+from ccea_design.importing.headers import Names
+from ccea_design.importing.sheet import HEAD_ROWS, Line, Sheet, check_length, no_header
+from ccea_design.problem import Value
+
+# The comma comes last, so that a single column of decimal commas is not split.
+_SEPARATORS = "\t;|,"
+_SPACES = " "
+_DECLARED = re.compile(r'"?sep=([^\w"\n])"?[\t;, ]*\n', re.IGNORECASE)
+_WORD = re.compile(r"""(?:"([^"]*)"|'([^']*)')(?!\S)|(\S+(?: \[[^\s\]]*\](?!\S))?)""")
+_LONGEST_HEADER = 500_000
+
+
+def read_delimited(data: bytes, name: str, names: Names) -> Sheet:
+    check_length(name, data.count(b"\n") or data.count(b"\r"))
+    text = decode(data, name, names.words)
+    lines = text.split("\n")
+    declared = _DECLARED.match(text)
+    # The separator is the one that makes the best header, since guessing from the numbers fails on decimal commas.
+    score, start, separator = _best_header(lines, declared[1] if declared else _SEPARATORS, names)
+    if score[0] < max(len(names.spec.free), 1) and (spaced := _best_header(lines, _SPACES, names))[0] > score:
+        score, start, separator = spaced
+    if not score[0]:
+        raise no_header(name, names)
+    header, *rows = _records(lines, start, separator, name)
+    if separator == _SPACES:
+        header = (header[0], header[1][1:]) if header[1][0] in ("#", "%") else header
+        rows = [row for row in rows if not str(row[1][0]).startswith(("#", "%"))]
+        _check_aligned(name, header, rows)
+    return Sheet(f"{name}, line", header, rows, "." if separator in (",", _SPACES) else None)
+
+
+def _best_header(lines: list[str], separators: str, names: Names) -> tuple[tuple[int, int], int, str]:
+    best = (0, 0), 0, separators[0]
+    for start in islice((index for index, line in enumerate(lines) if line.strip(" \t;,")), HEAD_ROWS):
+        for separator in separators if len(lines[start]) < _LONGEST_HEADER else "":
+            with suppress(InputError):
+                _, cells = next(_records(lines[start : start + HEAD_ROWS], 0, separator, ""), (0, []))
+                if (score := names.score(cells)) > best[0]:
+                    best = score, start, separator
+    return best
+
+
+def _records(lines: list[str], start: int, separator: str, name: str) -> Iterator[Line]:
+    """The rows from `start` on that are not empty."""
+    cells: list[Value]
+    if separator == _SPACES:
+        for number, line in enumerate(lines[start:], start + 1):
+            cells = ["".join(parts) for parts in _WORD.findall(line)]
+            if cells:
+                yield number, cells
+        return
+    # A quote that is never closed would swallow the rest of the file without a word. This line shows it.
+    end = "\ufffe"
+    reader = csv.reader((f"{line}\n" for line in [*lines[start:], end]), delimiter=separator, skipinitialspace=True)
+    number = start + 1
+    try:
+        for record in reader:
+            if reader.line_num > len(lines) - start:
+                if record == [end]:
+                    return
+                raise csv.Error
+            cells = [cell.strip() for cell in record]
+            if any(cells):
+                yield number, cells
+            number = start + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f'{name}, line {number}: a quote (") is never closed, or a cell is far too long.') from error
+
+
+def _check_aligned(name: str, header: Line, rows: list[Line]) -> None:
+    for number, cells in rows:
+        if len(cells) != len(header[1]):
+            raise InputError(
+                f"{name}, line {number}: there are {len(cells)} values under {len(header[1])} headers. "
+                "Between spaces, no cell can be empty or hold a space: write nan for a missing value, or use commas."
+            )

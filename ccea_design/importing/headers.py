@@ -1,0 +1,170 @@
+"""Which name of the design file a column's header stands for."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ccea_design.config.spec import RESERVED, Spec
+from ccea_design.errors import listed, near_miss, shown
+from ccea_design.importing.numbers import unguarded
+from ccea_design.problem import Value
+from ccea_design.results import labelled
+from ccea_design.space.domains import Listed
+
+_DAKOTA = ("eval_id", "interface")
+_LONGEST = 1000
+# Ways to write one unit, where a keyboard or a code page lacks its sign.
+_UNIT_SPELLINGS = (
+    (r"(?:°|degrees?|deg\.?)(?=[CFKcfk](?![a-z]))", ""),
+    (r"°|degrees?", "deg"),
+    (r"μ", "u"),
+    (r"Ω|[Oo]hms?", "ohm"),
+    (r"−", "-"),
+    (r"[\^*·⋅]", ""),
+)
+_INVISIBLE = re.compile(r"[\s\u200b-\u200d\u2060\ufeff]+")
+
+
+def _squeezed(text: str) -> str:
+    return _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
+
+
+# From the strictest likeness to the loosest.
+_FOLDS: tuple[Callable[[str], str], ...] = (
+    str,
+    _squeezed,
+    lambda text: _squeezed(text).casefold(),
+    lambda text: _squeezed(text).casefold().replace("_", ""),
+)
+
+
+@dataclass(frozen=True)
+class Match:
+    """More than one of `names` means that the header is ambiguous. A lower `looseness` is a closer match."""
+
+    names: list[str]
+    unit: str
+    looseness: int
+
+
+class Names:
+    """The names that a header may stand for."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        own = list(dict.fromkeys([*spec.variables, *spec.needed, *spec.tables["formulas"]]))
+        self._labels = {labelled(name, spec.units): name for name in own} | {name: name for name in own}
+        self._folded: list[dict[str, list[str]]] = [{} for _ in _FOLDS]
+        for table, fold in zip(self._folded, _FOLDS):
+            for name in own:
+                table.setdefault(fold(name), []).append(name)
+            for name in (*RESERVED, *_DAKOTA):
+                table.setdefault(fold(name), [name])
+
+    @property
+    def words(self) -> list[str]:
+        """The names, units and choices that a file is likely to hold."""
+        lists = [domain.values for domain in self.spec.variables.values() if isinstance(domain, Listed)]
+        choices = [value for values in lists for value in values if isinstance(value, str)]
+        return [*self._labels.values(), *self.spec.units.values(), *choices]
+
+    def match(self, header: Value) -> Match | None:
+        text = unguarded(str(header))
+        if text in self._labels:
+            return Match([self._labels[text]], "", 0)
+        readings = list(_readings(text)) if len(text) <= _LONGEST else []
+        for looseness, (table, fold) in enumerate(zip(self._folded, _FOLDS), 1):
+            for stem, unit in readings:
+                if stem and (names := table.get(fold(stem))):
+                    return Match(names, unit, looseness)
+        return None
+
+    def score(self, cells: Sequence[Value]) -> tuple[int, int]:
+        """How many variables a row names, and how many names in all."""
+        words = [
+            cell for cell in cells if isinstance(cell, str) and (cell in self._labels or cell.strip("0123456789.,+-eE"))
+        ]
+        found = {name for cell in words if (match := self.match(cell)) for name in match.names}
+        return len(found & (self.spec.free or self.spec.variables).keys()), len(found)
+
+
+def _readings(text: str) -> Iterator[tuple[str, str]]:
+    """A header as a name and a unit. Dakota and NumPy put a comment mark before the first."""
+    for whole in dict.fromkeys([text, text.lstrip("%# ")]):
+        yield whole, ""
+        for opening, closing in ("[]", "()"):
+            if whole.endswith(closing):
+                for start in sorted({whole.find(opening), whole.rfind(opening)} - {-1}, reverse=True):
+                    yield whole[:start].strip(), whole[start + 1 : -1].strip()
+
+
+def _plain_unit(unit: str) -> str:
+    unit = _squeezed(unit.replace("º", "°")).strip("[]()")
+    for pattern, plain in _UNIT_SPELLINGS:
+        unit = re.sub(pattern, plain, unit)
+    return unit
+
+
+def _same_unit(given: str, declared: str, caseless: bool) -> bool:
+    """Letter case may differ, except between milli and mega; there too if the file is `caseless`."""
+    given, declared = _plain_unit(given), _plain_unit(declared)
+    if not given or not declared or given == declared:
+        return True
+    return given.casefold() == declared.casefold() and (
+        caseless or re.findall("[mM]", given) == re.findall("[mM]", declared)
+    )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The column of each `known` name, and of each `further` output."""
+
+    known: dict[str, int]
+    further: dict[str, int]
+
+
+def lay_out(names: Names, header: Sequence[Value], units: Sequence[Value]) -> tuple[Layout, list[str]]:
+    """The columns, and the mistakes in the header. `units` is the row of units under it, if there is one."""
+    spec, known, further, mistakes = names.spec, dict[str, int](), dict[str, int](), []
+    matches = [names.match(cell) for cell in header]
+    words = "".join(map(str, header))
+    for index, match in sorted(enumerate(matches), key=lambda pair: pair[1].looseness if pair[1] else 99):
+        title = " ".join(unguarded(str(header[index])).split())
+        free = [name for name in match.names if name not in known] if match else []
+        if match and len(free) > 1:
+            mistakes.append(f"the column {shown(title)} could be {' or '.join(free)}. Spell it exactly.")
+        elif match and free:
+            known[name := free[0]] = index
+            unit, declared = (
+                match.unit or (str(units[index]).strip("[]").removeprefix("-") if units else ""),
+                spec.units.get(name, ""),
+            )
+            if not _same_unit(unit, declared, caseless=words.isupper() or words.islower()):
+                mistakes.append(
+                    f"the column {shown(title)} is in {unit}, but the design file has {name} in {declared}. "
+                    "If that is one unit, spell it alike in both. If not, convert the column."
+                )
+        elif match and _is_twin(spec, match, matches[known[match.names[0]]]):
+            mistakes.append(f"two columns stand for {match.names[0]}. Remove or rename {shown(title)}.")
+        elif title and title.isprintable():
+            further.setdefault(title.removeprefix("output."), index)
+    spare = list(further)[:200]
+    if (missing := [name for name in spec.free if name not in known]) and not mistakes:
+        mistakes.append(
+            f"there is no column for {listed(missing)}. Each variable needs one.{renaming(missing[0], spare)}"
+        )
+    return Layout(known, further), mistakes
+
+
+def _is_twin(spec: Spec, match: Match, holder: Match | None) -> bool:
+    used = match.names[0] in spec.variables or match.names[0] in spec.needed
+    return used and holder is not None and holder.looseness == match.looseness
+
+
+def renaming(name: str, spare: list[str]) -> str:
+    """A sentence about a column that may have been meant as `name`, or nothing."""
+    near = near_miss(name, spare, 0.6)
+    return f" If the column {shown(near)} is {name}, rename it." if near else ""

@@ -1,0 +1,81 @@
+"""How a solve is getting on, for whoever shows it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccea_design.analysis.front import find_front
+from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.config.spec import Spec
+
+_INTERVAL = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """`regions` has each region's name, the designs found in it, and the designs asked for."""
+
+    spent: int
+    budget: int
+    failed: int
+    running: int
+    seconds_left: float | None
+    regions: list[tuple[str, int, int]]
+    stopping: bool
+
+
+class Tracker:
+    """Counts evaluations as they are stored, and passes on a `Progress` a few times a second."""
+
+    def __init__(self, spec: Spec, earlier: Outcomes, budget: int, show: Callable[[Progress], None]) -> None:
+        self._spec, self._budget, self._show = spec, budget, show
+        self._spent = self._spent_before = int(earlier.charged.sum())
+        self._failed = set(earlier.numbers[~earlier.ok].tolist())
+        self._front = [earlier.feasible_objectives]
+        self._regions = [(region.name, 0, region.designs) for region in spec.regions]
+        self._started = self._last_stored = time.monotonic()
+        self._next_show = self._next_count = 0.0
+        self._changed = True
+
+    def add(self, outcomes: Outcomes) -> None:
+        numbers = outcomes.numbers.tolist()
+        self._spent += len(set(numbers) - self._failed)
+        self._failed.difference_update(numbers)
+        self._failed.update(outcomes.numbers[~outcomes.ok].tolist())
+        self._front.append(outcomes.feasible_objectives)
+        self._last_stored, self._changed = time.monotonic(), True
+
+    def tick(self, running: int, stopping: bool) -> None:
+        if (now := time.monotonic()) < self._next_show:
+            return
+        self._next_show = now + _INTERVAL
+        if self._changed and now >= self._next_count:
+            self._count()
+            self._next_count = now + 30 * (time.monotonic() - now)  # so that counting takes 3 % of the time at most
+        left = None
+        if done := self._spent - self._spent_before:
+            pace = (self._last_stored - self._started) / done
+            left = max(pace * (self._budget - self._spent) - (now - self._last_stored), 0.0)
+        self._show(
+            Progress(
+                spent=self._spent,
+                budget=self._budget,
+                failed=len(self._failed),
+                running=running,
+                seconds_left=left,
+                regions=self._regions,
+                stopping=stopping,
+            )
+        )
+
+    def _count(self) -> None:
+        front = find_front(np.vstack(self._front), self._spec.pins)
+        self._front, self._changed = [front.f if front else self._front[0][:0]], False
+        if front:
+            regions = self._spec.regions
+            held = [(region.on(front.f, front.scale).distance(front.f, front.scale) == 0).sum() for region in regions]
+            self._regions = [(r.name, min(int(count), r.designs), r.designs) for r, count in zip(regions, held)]

@@ -1,0 +1,1 @@
+"""Classic CCEA, which needs no model."""

@@ -1,0 +1,69 @@
+"""What travels to a simulator and back. Worker processes import this, so it stays light."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
+
+from ccea_design.problem import Value
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One call of the simulator: a single design, unless it is vectorized; then floats may come as an array."""
+
+    numbers: list[int]
+    names: tuple[str, ...]
+    rows: list[tuple[Value, ...]] | NDArray[Any]
+
+    @property
+    def design(self) -> dict[str, Value]:
+        """The first design."""
+        return dict(zip(self.names, self.rows[0] if isinstance(self.rows, list) else self.rows[0].tolist()))
+
+
+class Reply(NamedTuple):
+    status: str
+    outputs: dict[str, Value]
+    message: str = ""
+    seconds: float = 0.0
+
+
+# Takes the job and its work folder, which does not exist yet.
+Simulator: TypeAlias = Callable[[Job, Path], list[Reply]]
+
+
+class Recipe(Protocol):
+    """Plain data from which another process can make the simulator."""
+
+    def load(self) -> Simulator: ...
+
+    def moved(self, here: Path) -> Recipe:
+        """The same, for a copy of the design file's folder."""
+
+    def stderr_tail(self, job: Job, folder: Path) -> list[str]:
+        """Lines for the message of a job whose process had to be ended, or died."""
+
+
+def broken(job: Job, status: str, message: str, seconds: float = 0.0) -> list[Reply]:
+    """The replies of a call that failed as a whole."""
+    return [Reply(status, {}, printable(message), seconds / len(job.numbers))] * len(job.numbers)
+
+
+def printable(text: str) -> str:
+    """Text that can be stored: file names that are not UTF-8 leave lone surrogates in Python's strings."""
+    return text[:20_000].encode(errors="replace").decode().replace("\x00", "")
+
+
+def clear_folder(work: Path, number: int) -> Path:
+    """The folder of an evaluation, with whatever an earlier attempt left there removed."""
+    folder = work / str(number)
+    if folder.exists():
+        shutil.rmtree(folder)
+    return folder

@@ -1,0 +1,60 @@
+"""The unit cube that the search moves in, some of whose axes allow only certain positions."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ccea_design.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Space:
+    """`grids` has the allowed positions of each axis, or None for all; `unordered` (d,) marks choices.
+
+    `zeros` (d,) is the position, at or below 0, where a variable's value would be zero; NaN where none helps.
+    """
+
+    grids: tuple[Floats | None, ...]
+    unordered: Mask
+    zeros: Floats
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.grids)
+
+    @cached_property
+    def size(self) -> float:
+        """How many designs there are."""
+        return math.prod(math.inf if grid is None else float(len(grid)) for grid in self.grids)
+
+    @cached_property
+    def pitch(self) -> Floats:
+        """(d,): the usual distance between neighbouring positions; 0 on a continuous axis."""
+        return np.array([0.0 if grid is None else 1 / len(grid) for grid in self.grids])
+
+    @cached_property
+    def _borders(self) -> list[tuple[int, Floats, Floats]]:
+        return [(axis, grid, (grid[1:] + grid[:-1]) / 2) for axis, grid in enumerate(self.grids) if grid is not None]
+
+    def snap(self, x: Floats) -> Floats:
+        """The nearest allowed designs to `x` (..., d)."""
+        x = np.clip(x, 0.0, 1.0)
+        for axis, grid, borders in self._borders:
+            x[..., axis] = grid[np.searchsorted(borders, x[..., axis])]
+        return x
+
+    def latin_hypercube(self, rng: np.random.Generator, count: int) -> Floats:
+        strata = rng.random((count, self.dimensions)).argsort(axis=0)
+        return self.snap((strata + rng.random(strata.shape)) / max(count, 1))
+
+    def survey(self, rng: np.random.Generator, most: int) -> Floats:
+        """Every design in random order, if there are at most `most`; else that many random ones."""
+        if self.size > most:
+            return self.snap(rng.random((most, self.dimensions)))
+        grids = [grid for grid in self.grids if grid is not None]
+        return rng.permutation(np.array(list(itertools.product(*grids))).reshape(int(self.size), self.dimensions))
