@@ -168,6 +168,10 @@ class SearchEntry(Entry):
     """Evaluations in all, over every solve of this run."""
     stop: Keyword[Literal["converged", "budget"]] = "converged"
     """Stop once nothing improves, or spend the whole budget."""
+    precision: Annotated[float, Field(gt=0, le=1)] = 0.005
+    """Stop once the table is unlikely to gain more than this share of the scale."""
+    noisy: bool = False
+    """The same design gives other outputs each time."""
     seed: Annotated[Whole, Field(ge=0, lt=2**128)] = 1
     designs: Annotated[Whole, Field(ge=1, le=limits.DESIGNS)] | None = None
     """Rows of the table when there is no region."""

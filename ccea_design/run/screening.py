@@ -40,6 +40,8 @@ def build_task(spec: Spec) -> Task:
         exact=exact,
         compute=compute,
         batch=spec.batch,
+        precision=spec.search.precision,
+        noisy=spec.search.noisy,
     )
 
 

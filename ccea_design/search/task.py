@@ -31,6 +31,8 @@ class Task:
     exact: Mask
     compute: Callable[[Floats], Floats]
     batch: int
+    precision: float
+    noisy: bool
 
     @property
     def objectives(self) -> int:
@@ -84,11 +86,21 @@ class Search(Protocol):
     def converged(self) -> bool:
         """Whether more evaluations are unlikely to change the table. `ask` still works."""
 
-    def ask(self, pending: Floats) -> Proposals:
-        """More designs. `pending` (n, d) were asked for earlier and have not been told yet."""
+    @property
+    def expected_gain(self) -> float | None:
+        """The share of the scale that the table is still expected to gain; None if the method cannot tell."""
+
+    def ask(self, pending: Floats, count: int | None = None) -> Proposals:
+        """More designs. `pending` (n, d) were asked for earlier and have not been told yet.
+
+        `count` is how many are wanted now; without it, the method sizes its own round. It may give more or fewer.
+        """
 
     def tell(self, designs: Proposals, y: Floats) -> None:
-        """Outcomes in the order asked. A failed evaluation is a row of NaN."""
+        """Outcomes, in any order. A failed evaluation is a row of NaN.
+
+        A design that the simulator gave up after a first stage has a broken constraint, and NaN for what is missing.
+        """
 
     def refuse(self, designs: Proposals, y: Floats) -> None:
         """Designs that break an exact constraint and were never simulated; `y` has the exact columns."""

@@ -86,7 +86,12 @@ class Classic:
     def converged(self) -> bool:
         return bool((self._idle >= self._settings.stall_generations).all())
 
-    def ask(self, pending: Floats) -> Proposals:
+    @property
+    def expected_gain(self) -> None:
+        return None
+
+    def ask(self, pending: Floats, count: int | None = None) -> Proposals:
+        """A whole generation, however few are wanted."""
         size = max(_SMALLEST_BROOD, self._task.batch)
         if not len(self._x):
             return Proposals.unasked(first_designs(self._rng, self._task, max(size, self._count), self._known[0]))

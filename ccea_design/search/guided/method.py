@@ -60,6 +60,10 @@ class Guided:
         return self._settling.quiet(self._archive.told) and not self._rough
 
     @property
+    def expected_gain(self) -> float | None:
+        return None
+
+    @property
     def _rough(self) -> bool:
         return bool(self._scan and self._scan.hopeful)
 
@@ -73,9 +77,9 @@ class Guided:
         cylinders = self._layout.cylinders([frame.axes for frame in self._layout.frames])
         return cylinders, self._layout.merit(cylinders, self._archive.y)
 
-    def ask(self, pending: Floats) -> Proposals:
+    def ask(self, pending: Floats, count: int | None = None) -> Proposals:
         task, rng, archive, steering = self._task, self._rng, self._archive, self._steering
-        count = max(archive.told // _GROWTH // task.batch, 1) * task.batch
+        count = count or max(archive.told // _GROWTH // task.batch, 1) * task.batch
         first = max(8, self._fitter.inputs // 2 + 2)
         missing = first - archive.told - len(pending)
         if missing > 0 or archive.ok.sum() < 3:
