@@ -29,7 +29,7 @@ from ccea_design.problem import Problem, Value
 from ccea_design.registry import Registry
 from ccea_design.run.outcomes import outcomes_of
 from ccea_design.run.screening import build_task
-from ccea_design.simulators.base import Job, Reply, clear_folder
+from ccea_design.simulators.base import Job, Reply, cleared
 from ccea_design.simulators.project import Project, job_for, open_project
 from ccea_design.store.records import Record, Records, to_rows
 
@@ -121,7 +121,7 @@ def _check(project: Project, designs: int, noisy: bool) -> None:
 def _runner(project: Project, scratch: Path) -> Iterator[Callable[[Job], list[Reply]]]:
     source, work = project.source, scratch / "work"
     if not source.recipe:
-        yield lambda job: source.inline(job, clear_folder(work, job.numbers[0]))
+        yield lambda job: source.inline(job, cleared(work / job.folder))
         return
     with closing(LocalWorkers(source.recipe, 1, work, scratch / "simulator.log")) as processes:
         yield lambda job: processes.run(job, project.spec.run.timeout)

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from ccea_design.interrupts import Interrupts
-from ccea_design.simulators.base import Job, Reply, Simulator, clear_folder
+from ccea_design.simulators.base import Job, Reply, Simulator, cleared
 from ccea_design.simulators.streams import printing_to
 
 
@@ -21,7 +21,7 @@ class InlineExecutor:
         self._done: list[tuple[Job, list[Reply]]] = []
 
     def submit(self, job: Job) -> None:
-        folder = clear_folder(self._work, job.numbers[0])
+        folder = cleared(self._work / job.folder)
         with printing_to(sys.stderr) if self._divert else nullcontext(), self._interrupts.breakable():
             replies = self._simulator(job, folder)
         if self._interrupts.asked and replies[0].status != "ok":

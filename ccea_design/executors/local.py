@@ -89,7 +89,7 @@ class Worker:
         return process_tree.exit_reason(process.wait())
 
     def _broken(self, job: Job, status: str, reason: str, started: float) -> list[Reply]:
-        lines = [reason, *self._recipe.stderr_tail(job, self.work / str(job.numbers[0]))]
+        lines = [reason, *self._recipe.stderr_tail(job, self.work / job.folder)]
         return broken(job, status, "\n".join(lines), time.monotonic() - started)
 
     def start(self) -> None:

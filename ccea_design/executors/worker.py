@@ -12,7 +12,7 @@ import sys
 from typing import BinaryIO
 
 from ccea_design.errors import InputError, describe_exception
-from ccea_design.simulators.base import broken, clear_folder
+from ccea_design.simulators.base import broken, cleared
 from ccea_design.simulators.streams import flush_native
 
 
@@ -37,7 +37,7 @@ def main() -> None:
         while True:
             job, work = pickle.load(inbox)
             try:
-                replies = simulator(job, clear_folder(work, job.numbers[0]))
+                replies = simulator(job, cleared(work / job.folder))
             except OSError as error:
                 file = f" ({error.filename})" if error.filename else ""
                 send(outbox, f"cannot write to the work folder in {work}: {error.strerror or error}{file}")

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import os
 import shutil
+import stat
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,16 +20,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One call of the simulator: a single design, unless it is vectorized; then floats may come as an array."""
+    """One call of the simulator: a single design, unless it is vectorized; then floats may come as an array.
+
+    `folder` names its work folder, from the folder that holds them all.
+    """
 
     numbers: list[int]
     names: tuple[str, ...]
     rows: list[tuple[Value, ...]] | NDArray[Any]
+    folder: str
 
     @property
     def design(self) -> dict[str, Value]:
         """The first design."""
         return dict(zip(self.names, self.rows[0] if isinstance(self.rows, list) else self.rows[0].tolist()))
+
+
+# An array holds at least two floats, or none: an array of one is that number. Workers need no NumPy for this type.
+Output: TypeAlias = "Value | array[float]"
 
 
 class Reply(NamedTuple):
@@ -61,9 +73,24 @@ def printable(text: str) -> str:
     return text[:20_000].encode(errors="replace").decode().replace("\x00", "")
 
 
-def clear_folder(work: Path, number: int) -> Path:
-    """The folder of an evaluation, with whatever an earlier attempt left there removed."""
-    folder = work / str(number)
-    if folder.exists():
+def cleared(folder: Path) -> Path:
+    """`folder`, once it and all in it are removed; also what a simulator left read-only."""
+    if not folder.exists():
+        return folder
+    try:
+        shutil.rmtree(folder)
+    except PermissionError:
+        _make_removable(folder)
         shutil.rmtree(folder)
     return folder
+
+
+def _make_removable(path: Path) -> None:
+    """POSIX needs each folder to be writable, and Windows each file. What a link leads to is left alone."""
+    if path.is_symlink():
+        return
+    with contextlib.suppress(OSError):
+        if path.is_dir() or os.name == "nt":
+            path.chmod(path.stat().st_mode | stat.S_IRWXU)
+        for child in path.iterdir() if path.is_dir() else ():
+            _make_removable(child)

@@ -62,12 +62,12 @@ def job_for(project: Project, numbers: list[int], values: Sequence[Values]) -> J
     """`values` are those of the variables. The job also gets those of the formulas that the simulator is given."""
     names, extras = tuple(project.spec.variables), project.source.extras
     if project.source.vectorized and all(isinstance(row, np.ndarray) for row in values):
-        return Job(numbers, names, np.array(values))
+        return Job(numbers, names, np.array(values), str(numbers[0]))
     rows = [tuple(row.tolist() if isinstance(row, np.ndarray) else row) for row in values]
     if extras:
         formulas = project.spec.calculator(from_rows(names, rows), len(rows))
         rows = [row + more for row, more in zip(rows, to_rows({name: formulas[name] for name in extras}))]
-    return Job(numbers, names + extras, rows)
+    return Job(numbers, names + extras, rows, str(numbers[0]))
 
 
 def open_project(document: Document, evaluate: Callable[..., Any] | Problem | None = None) -> Project:

@@ -19,7 +19,7 @@ from ccea_design import __version__
 from ccea_design.errors import InputError, SimulatorError, counted, log, shown
 from ccea_design.executors.dask import transfer
 from ccea_design.executors.dask.node import Answer, Files
-from ccea_design.simulators.base import Job, Reply, broken, clear_folder
+from ccea_design.simulators.base import Job, Reply, broken, cleared
 
 
 def scheduler_address(given: str, here: Path) -> str:
@@ -100,7 +100,7 @@ class Cluster:
             if self._client.status != "running":
                 raise self._lost() from error
             raise SimulatorError(f"The cluster could not run the simulator: {error}") from error
-        transfer.unpack(answer.files, clear_folder(self._work, job.numbers[0]))
+        transfer.unpack(answer.files, cleared(self._work / job.folder))
         if answer.log:
             with self._lock, self._log.open("ab") as stream:
                 stream.write(answer.log)

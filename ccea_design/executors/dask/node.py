@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import pickle
 import shutil
 import socket
@@ -16,7 +17,7 @@ from typing import Any, NamedTuple
 from ccea_design.errors import SimulatorError
 from ccea_design.executors.dask import transfer
 from ccea_design.executors.local import Guard, Worker
-from ccea_design.simulators.base import Job, Recipe, Reply
+from ccea_design.simulators.base import Job, Recipe, Reply, cleared
 
 # A solve that was killed cannot say goodbye, so a node closes itself after this many seconds without work.
 _LINGER = 60.0
@@ -56,7 +57,7 @@ class Node:
         return worker
 
     def run(self, worker: Worker, job: Job, timeout: float | None) -> Answer:
-        folder = worker.work / str(job.numbers[0])
+        folder = worker.work / job.folder
         try:
             replies = worker.run(job, timeout)
             if "SIGTERM" in replies[0].message.partition("\n")[0]:
@@ -67,7 +68,8 @@ class Node:
                 stream.truncate(0)
             return Answer(replies, transfer.pack_work(folder), log)
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                cleared(folder)
             with _lock:
                 del self._busy[worker]
                 self._idle.append(worker)
