@@ -185,7 +185,7 @@ def tuned(settings: Floats, inputs: Inputs, y: Floats, effort: int, noisy: bool 
 class Processes:
     """Fitted to `y` (n, q) with `settings` (q, p + 5). All outputs are predicted together."""
 
-    def __init__(self, settings: Floats, inputs: Inputs, y: Floats) -> None:
+    def __init__(self, settings: Floats, inputs: Inputs, y: Floats, exact: bool = True) -> None:
         self._middle = Inputs(inputs.plain.mean(axis=0), inputs.bend.mean(axis=0))
         centred = Inputs(inputs.plain - self._middle.plain, inputs.bend - self._middle.bend)
         parts = [self._fit(own, centred, column) for own, column in zip(settings, y.T)]
@@ -194,7 +194,8 @@ class Processes:
         self._stretch, self._blend = np.exp(settings[:, None, :NOISE]), settings[:, LOG_INPUTS, None, None]
         self._linear, self._square = np.exp(settings[:, [LINEAR, SQUARE]]).T[:, :, None, None]
         noise = settings[:, NOISE, None, None]
-        self._residuals = np.where(noise > _FAINT_NOISE, np.exp(noise), 0.0) * self._weights
+        self._residuals = np.where(noise > _FAINT_NOISE, np.exp(noise), 0.0) * self._weights * exact
+        self._t, self._noise = np.log1p((y.T - self._base) / np.where(self._unit, self._unit, 1.0)), noise[:, 0]
         self._z = self._u * self._stretch
         self._targets = _targets(self._z)
         self._trends = np.swapaxes(_trend(self._u, self._linear, self._square), 1, 2).copy()
@@ -234,6 +235,14 @@ class Processes:
                 detail[block] = (near @ self._residuals[block])[..., 0] / (near.sum(axis=2) + _CLOSE**-2)
         t = (kernel @ self._weights + u @ self._by_u + (u * u) @ self._by_square)[..., 0] + self._offset
         return u, kernel, np.minimum(t + detail, 40.0)
+
+    def noise(self) -> Floats:
+        std = np.abs(self._unit) * np.exp(self._t) * self._deviation * np.exp(self._noise / 2)
+        return np.asarray(np.median(std, axis=1))
+
+    def leave_one_out(self) -> Floats:
+        t = self._t - self._weights[..., 0] / (self._whiten**2).sum(axis=1)
+        return np.asarray((self._base + self._unit * np.expm1(np.minimum(t, 40.0))).T)
 
     def predict(self, inputs: Inputs) -> Floats:
         """(n, q)."""

@@ -23,7 +23,19 @@ class Regression:
         self._encoder = Encoder(space)
         inputs, start = self._encoder(x[rows]), gp.first_settings(self._encoder.width)
         fitted = np.array([gp.tuned(start, inputs, column, _MAX_ITERATIONS) for column in y[rows].T])
-        self._model = gp.Processes(fitted, inputs, y[rows])
+        self._model = gp.Processes(fitted, inputs, y[rows], exact=False)
+        self._x, self._rows = x, rows
+
+    @property
+    def noise(self) -> Floats:
+        """(q,): the standard deviation of each output's noise, in its own units."""
+        return self._model.noise()
+
+    def leave_one_out(self) -> Floats:
+        """(n, q): the mean at each design, by models that have not seen its outputs."""
+        mean = self.predict(self._x)[0]
+        mean[self._rows] = self._model.leave_one_out()
+        return mean
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean (n, q) of each output, and the standard deviation of that mean."""

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.arrays import Floats, Ints
+from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.preference import cylinders
 from ccea_design.preference.dominance import non_dominated
+from ccea_design.preference.penalties import made_up
 from ccea_design.preference.regions import Whole, Window
 from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.classic import operators, repair
@@ -179,20 +180,26 @@ class Classic:
     def _remember(self, y: Floats) -> None:
         """Keep a sketch of the best front seen: a scale from the living designs alone shrinks until they collapse."""
         f = np.vstack([self._memory, y[self._task.feasible(y), : self._task.objectives]])
+        f = f[~made_up(f)]
         f = f[non_dominated(f)]
         if len(f) > 150 + 4 * f.shape[1]:
             z = (f - f.min(axis=0)) / np.maximum(np.ptp(f, axis=0), 1e-300)
             f = f[np.unique(farthest_first(z, 40 + 2 * f.shape[1], [*z.argmin(axis=0), *z.argmax(axis=0)]))]
         self._memory = f
 
+    def _usable(self, y: Floats) -> Mask:
+        """The rows with every value, and no made-up penalty."""
+        penalised = made_up(np.vstack([y[:, : self._task.objectives], self._memory]))[: len(y)]
+        return np.asarray(np.isfinite(y).all(axis=1) & ~penalised)
+
     def _fitness(self, y: Floats) -> Floats:
         """(n, cylinders): eq. 3, with the constraints' violations in the penalty of eq. 5."""
         task, m = self._task, self._task.objectives
         violation = np.nan_to_num(np.maximum(task.excess(y), 0.0) / self._usual, nan=0.0).sum(axis=1)
         fitness = np.where(violation > 0, _REFUSED * (1 + np.log1p(violation)), _FAILED)[:, None].repeat(self._count, 1)
-        if not (usable := np.isfinite(y).all(axis=1)).any():
+        if not (usable := self._usable(y)).any():
             return fitness
-        f, living = y[usable, :m], self._y[np.isfinite(self._y).all(axis=1), :m]
+        f, living = y[usable, :m], self._y[self._usable(self._y), :m]
         known = np.vstack([self._memory, living if len(living) else f])
         front = known[non_dominated(known)]
         spread = (np.median(known, axis=0) - known.min(axis=0)) * (len(front) <= 2 * m)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ccea_design.arrays import Floats, Ints, Mask
+from ccea_design.arrays import Floats, Ints
 from ccea_design.preference.dominance import non_dominated
+from ccea_design.preference.penalties import made_up
 from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.task import Task
 
@@ -56,7 +57,7 @@ class Archive:
         return np.array(sizes)
 
     def _classify(self) -> None:
-        self.ok = np.asarray(np.isfinite(self.y).all(axis=1)) & ~_sentinels(self.y)
+        self.ok = np.asarray(np.isfinite(self.y).all(axis=1)) & ~made_up(self.y[:, : self._task.objectives])
         self.feasible = self._task.feasible(self.y) & self.ok
         self.f = self.y[:, : self._task.objectives]
         self.front = np.flatnonzero(non_dominated(np.where(self.feasible[:, None], self.f, np.nan)))
@@ -82,12 +83,3 @@ class Archive:
             near = np.union1d(good if wide else good[: int(1.6 * size)], latest)
             good = near[farthest_first(self.x[near], size, np.searchsorted(near, latest).tolist())]
         return np.union1d(good, failed[:_FAILURES_MODELLED])
-
-
-def _sentinels(y: Floats) -> Mask:
-    """Rows with a value such as 1e30, by which many simulators mean a failure. No model could fit around it."""
-    size = np.nan_to_num(np.abs(y))
-    largest = size.max(axis=0, initial=0.0)
-    next_largest = np.where(size < largest, size, 0.0).max(axis=0, initial=0.0)
-    suspect = (largest >= 1e9) & (largest > 1e6 * next_largest) & (next_largest > 0)
-    return np.asarray(((size == largest) & suspect).any(axis=1))
