@@ -11,9 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.blas import ThreadpoolController
 from ccea_design.config import options as flags
 from ccea_design.config.document import Document
 from ccea_design.config.options import Options

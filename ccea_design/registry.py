@@ -1,8 +1,9 @@
-"""Finds plugins, loose or installed, and calls them one by one so that a broken one harms no other."""
+"""Finds plugins, loose or installed, and guards their hooks so that a broken one harms no other."""
 
 from __future__ import annotations
 
 import ast
+import codecs
 import contextlib
 import importlib.metadata
 import importlib.util
@@ -10,7 +11,7 @@ import inspect
 import site
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +24,7 @@ from ccea_design.errors import InputError, describe_exception, hint, listed, log
 from ccea_design.problem import Problem
 
 _HOOKS = ("ccea_problems", "ccea_evaluated", "ccea_finished")
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 # What the last loose plugin added to this process. It is taken out again, so that an edited file is read anew.
 _loose_modules: set[str] = set()
 _loose_folders: list[str] = []
@@ -81,6 +83,7 @@ class Registry:
                 self.broken.append(str(error))
 
     def add_file(self, path: Path) -> Plugin:
+        _refuse_other_files(path)
         module, files = _import_file(path)
         return Plugin(path.name, self._register(module, path.name), tuple(files))
 
@@ -100,14 +103,44 @@ class Registry:
 
     def notify(self, hook: str, **arguments: object) -> None:
         """Call a watching hook. One that raises is reported once, and the run goes on."""
-        for watcher in getattr(self._hooks.hook, hook).get_hookimpls():
-            try:
-                with _blamed(f"{hook} in the plugin {watcher.plugin_name} failed"):
-                    watcher.function(*[arguments[name] for name in watcher.argnames])
-            except InputError as error:
-                if (hook, watcher.plugin_name) not in self._silenced:
-                    self._silenced.add((hook, watcher.plugin_name))
-                    log.warning(str(error))
+        getattr(self._hooks.hook, hook)(**arguments)
+
+    def _guard(self, hook: str, watcher: pluggy.HookImpl) -> None:
+        """Keep a watcher's exceptions from pluggy, which would skip the watchers after it."""
+        function: Callable[..., Any] = watcher.function
+
+        def plain(*arguments: object) -> object:
+            with self._reporting(hook, watcher.plugin_name):
+                return function(*arguments)
+            return None
+
+        def wrapper(*arguments: object) -> Generator[None, object, object]:
+            steps = None
+            with self._reporting(hook, watcher.plugin_name):
+                if next(started := function(*arguments), started) is started:
+                    raise RuntimeError("the wrapper did not yield")
+                steps = started
+            inner = yield
+            if steps:
+                with self._reporting(hook, watcher.plugin_name):
+                    try:
+                        steps.send(inner)
+                    except StopIteration as end:
+                        return end.value
+                    raise RuntimeError("a wrapper must yield only once")
+            return inner
+
+        watcher.function = wrapper if watcher.wrapper or watcher.hookwrapper else plain  # type: ignore[misc]
+
+    @contextlib.contextmanager
+    def _reporting(self, hook: str, plugin: str) -> Iterator[None]:
+        try:
+            with _blamed(f"{hook} in the plugin {plugin} failed"):
+                yield
+        except InputError as error:
+            if (hook, plugin) not in self._silenced:
+                self._silenced.add((hook, plugin))
+                log.warning(str(error))
 
     def _register(self, module: object, name: str) -> dict[str, Any]:
         trial = _manager()
@@ -115,9 +148,9 @@ class Registry:
             trial.register(module, name)
         except pluggy.PluginValidationError as error:
             raise InputError(f"the plugin {name} has a hook with wrong arguments: {error}") from error
-        hooks = [caller.name for caller in trial.get_hookcallers(module) or ()]
-        for hook in hooks:
-            if hook not in _HOOKS:
+        hooks = {caller.name: caller.get_hookimpls() for caller in trial.get_hookcallers(module) or ()}
+        for hook, implementations in hooks.items():
+            if hook not in _HOOKS and not all(implementation.optionalhook for implementation in implementations):
                 raise InputError(
                     f"{hook} in the plugin {name} is not a known hook ({listed(_HOOKS)}).{hint(hook, _HOOKS)}"
                 )
@@ -127,7 +160,7 @@ class Registry:
         with _blamed(f"ccea_problems in the plugin {name} failed"):
             answers = trial.hook.ccea_problems()
         problems: dict[str, Any] = {}
-        for answer in answers:
+        for answer in reversed(answers) if isinstance(answers, list) else [answers]:  # the first answer wins
             if not isinstance(answer, Mapping) or not all(
                 isinstance(key, str) and (isinstance(value, Problem) or callable(value))
                 for key, value in answer.items()
@@ -136,6 +169,10 @@ class Registry:
             problems.update(answer)
         if not self._hooks.is_registered(module) and not self._hooks.has_plugin(name):
             self._hooks.register(module, name)
+            for caller in self._hooks.get_hookcallers(module) or ():
+                for watcher in caller.get_hookimpls():
+                    if watcher.plugin is module:
+                        self._guard(caller.name, watcher)
         return problems
 
 
@@ -145,6 +182,19 @@ def _blamed(what: str) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         raise InputError(f"{what}: {describe_exception(error)}") from error
+
+
+def _refuse_other_files(path: Path) -> None:
+    if path.suffix.lower() == ".fmu":
+        raise InputError(
+            f"{path.name} is an FMU, and plugin names a Python file. Install the FMU plugin (pip install "
+            f'./plugins/ccea_fmu in the folder of ccea-design), and write in its place: name = "fmu" and '
+            f"options = {{ file = {shown(path.name)} }}"
+        )
+    with contextlib.suppress(OSError), path.open("rb") as stream:
+        if b"\x00" in (head := stream.read(2000)):
+            advice = "Save it as UTF-8." if head[:2] in _UTF16_MARKS else "To run a program, use [command]."
+            raise InputError(f"{path.name} is not a Python file that can be read. {advice}")
 
 
 def _check_options(name: str, factory: Callable[..., Problem], options: Mapping[str, Any]) -> None:

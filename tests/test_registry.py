@@ -1,8 +1,12 @@
+import itertools
 import json
+import re
 import textwrap
 
 import pytest
 
+from ccea_design import InputError, solve
+from ccea_design.registry import Registry
 from support import ccea
 
 GOOD = """
@@ -84,3 +88,80 @@ def test_watching_hooks_see_everything_and_a_failing_one_stops_nothing(toy):
     assert done.stderr.count("RuntimeError: dashboard is down") == 1
     log = (toy.run / "simulator.log").read_text().splitlines()
     assert log == ["loading", *(f"seen {number} True" for number in range(1, 11)), "finished 10 True"]
+
+
+ORDERED = """
+from ccea_design import hookimpl
+
+@hookimpl(specname="ccea_finished", tryfirst=True)
+def first(result):
+    result.append("first")
+    raise RuntimeError("dashboard is down")
+
+@hookimpl(specname="ccea_finished", trylast=True)
+def last(result):
+    result.append("last")
+
+@hookimpl(specname="ccea_finished", {style}=True)
+def around(result):
+    result.append("before")
+    yield
+    result.append("after")
+
+@hookimpl(optionalhook=True)
+def ccea_of_a_later_release(anything):
+    pass
+"""
+
+
+def called(folder, *plugins):
+    registry, calls = Registry(), []
+    for index, code in enumerate(plugins):
+        (path := folder / f"watcher{index}.py").write_text(code)
+        registry.add_file(path)
+    registry.notify("ccea_finished", result=calls)
+    return calls
+
+
+@pytest.mark.parametrize("style", ["wrapper", "hookwrapper"])
+def test_case_51_hooks_are_called_as_pluggy_defines(tmp_path, caplog, style):
+    plain = "from ccea_design import hookimpl\n@hookimpl\ndef ccea_finished(result): result.append('plain')"
+    for plugins in itertools.permutations([plain, ORDERED.format(style=style)]):
+        assert called(tmp_path, *plugins) == ["before", "first", "plain", "last", "after"]
+    assert "dashboard is down" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("body", "reason"),
+    [
+        ("1 / 0; yield", "ZeroDivisionError"),
+        ("yield; raise SystemExit(3)", "SystemExit"),
+        ("yield; yield", "only once"),
+        ("return; yield", "did not yield"),
+    ],
+)
+def test_a_broken_wrapper_stops_no_other_hook(tmp_path, caplog, body, reason):
+    broken = f"from ccea_design import hookimpl\n@hookimpl(wrapper=True)\ndef ccea_finished(): {body}"
+    assert called(tmp_path, ORDERED.format(style="wrapper"), broken) == ["before", "first", "last", "after"]
+    assert "ccea_finished in the plugin watcher1.py failed" in caplog.text and reason in caplog.text
+
+
+def test_the_first_offer_of_a_problem_counts(tmp_path):
+    better = "@hookimpl(specname='ccea_problems', tryfirst=True)\ndef better(): return {'ramp': print}"
+    (path := tmp_path / "ramp.py").write_text(GOOD + better)
+    assert Registry().add_file(path).problems == {"ramp": print}
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "advice"),
+    [
+        ("model.fmu", b"PK\x03\x04\x00", 'name = "fmu" and options = { file = "model.fmu" }'),
+        ("solver.exe", b"MZ\x00", "To run a program, use [command]."),
+        ("ramp.py", GOOD.encode("utf-16"), "Save it as UTF-8."),
+    ],
+)
+def test_case_65_a_plugin_that_is_no_python_file(tmp_path, name, data, advice):
+    (tmp_path / name).write_bytes(data)
+    (tmp_path / "design.toml").write_text(f'[problem]\nplugin = "{name}"')
+    with pytest.raises(InputError, match=f"problem.plugin: {name} is .*{re.escape(advice)}"):
+        solve(tmp_path / "design.toml")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import pickle
 import queue
 import subprocess
 import threading
 import time
 import uuid
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -26,7 +28,7 @@ class Guard:
     """The process that ends the workers if this one is killed."""
 
     def __init__(self) -> None:
-        self._process = process_tree.start_module(process_tree.__name__, subprocess.DEVNULL, {})
+        self._process = process_tree.start_module(process_tree.__name__, subprocess.DEVNULL, os.environ)
         self._lock = threading.Lock()
 
     def say(self, line: str) -> None:
@@ -44,7 +46,8 @@ class Guard:
 class Worker:
     """One worker process, started when it is first needed and again after each timeout or crash."""
 
-    def __init__(self, recipe: Recipe, work: Path, log: Path, guard: Guard) -> None:
+    def __init__(self, recipe: Recipe, work: Path, log: Path, guard: Guard, environment: Mapping[str, str]) -> None:
+        self._environment = environment
         self._recipe, self.work, self.log, self._guard = recipe, work, log, guard
         self._process: subprocess.Popen[bytes] | None = None
         self._mark, self._loaded = "", False
@@ -98,7 +101,7 @@ class Worker:
         self._mark, self._answers, self._loaded = uuid.uuid4().hex, queue.SimpleQueue(), False
         with self.log.open("ab") as log:
             self._process = process_tree.start_module(
-                "ccea_design.executors.worker", log, {process_tree.MARK: self._mark}
+                "ccea_design.executors.worker", log, {**self._environment, process_tree.MARK: self._mark}
             )
         self._guard.say(f"+{self._process.pid} {self._mark}")
         threading.Thread(target=_listen, args=(self._process.stdout, self._answers), daemon=True).start()
@@ -140,7 +143,7 @@ class LocalWorkers:
 
     def __init__(self, recipe: Recipe, size: int, work: Path, log: Path) -> None:
         self._guard = Guard()
-        self._workers = [Worker(recipe, work, log, self._guard) for _ in range(size)]
+        self._workers = [Worker(recipe, work, log, self._guard, os.environ) for _ in range(size)]
         self._idle = list(self._workers)
         try:
             self._idle[-1].start()

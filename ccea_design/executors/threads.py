@@ -1,4 +1,4 @@
-"""A executor whose jobs run elsewhere, each watched by a thread of this process."""
+"""An executor whose jobs run elsewhere, each watched by a thread of this process."""
 
 from __future__ import annotations
 

@@ -31,7 +31,7 @@ def start_module(module: str, errors: IO[Any] | int, environment: Mapping[str, s
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=errors,
-        env={**os.environ, **environment},
+        env=environment,
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
@@ -40,7 +40,7 @@ def start_module(module: str, errors: IO[Any] | int, environment: Mapping[str, s
 def end_tree(pid: int, mark: str) -> None:
     """Kill the worker that was started with `mark`, and everything that came from it."""
     for _ in range(_PASSES):
-        doomed = _family(MARK, mark)
+        doomed = _family(MARK, mark, session=pid)
         if sys.platform != "win32":
             with contextlib.suppress(OSError):
                 os.killpg(pid, signal.SIGKILL)
@@ -51,7 +51,7 @@ def end_tree(pid: int, mark: str) -> None:
 
 def end_step(process: subprocess.Popen[bytes], mark: str) -> None:
     """Kill the step that was started with `mark`, and everything that came from it."""
-    _kill(_family(STEP_MARK, mark, process.pid if process.poll() is None else None))
+    _kill(_family(STEP_MARK, mark, root=process.pid if process.poll() is None else None))
     process.kill()
     process.wait()
     for _ in range(_PASSES):
@@ -60,18 +60,28 @@ def end_step(process: subprocess.Popen[bytes], mark: str) -> None:
         _kill(doomed)
 
 
-def _family(variable: str, mark: str, root: int | None = None) -> set[Any]:
+def _family(variable: str, mark: str, root: int | None = None, session: int | None = None) -> set[Any]:
+    """The process `root`, those in `session`, those with `mark` in their environment, and all their descendants.
+
+    No one sign is enough: a child may leave its session, outlive its parent or clear its environment, and macOS may
+    refuse to show an environment at all.
+    """
     import psutil
 
     family = set()
-    for process in map(_process, psutil.pids()):
+    for process in filter(None, map(_process, psutil.pids())):
         with contextlib.suppress(psutil.Error, OSError):
-            if process and (process.pid == root or process.environ().get(variable) == mark):
+            if process.pid == root or _is_in(session, process) or process.environ().get(variable) == mark:
                 family.add(process)
-    for process in list(family):  # children that were given an environment of their own
+    for process in list(family):
         with contextlib.suppress(psutil.Error):
             family.update(process.children(recursive=True))
     return family
+
+
+def _is_in(session: int | None, process: Any) -> bool:
+    """A process that is dead already, and only waits for its parent to notice, does not count."""
+    return sys.platform != "win32" and os.getsid(process.pid) == session and process.status() != "zombie"
 
 
 def _kill(processes: set[Any]) -> None:

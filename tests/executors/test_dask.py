@@ -1,9 +1,11 @@
-"""A real scheduler and workers, each a process of its own on loopback, in folders that hold none of the project."""
+"""Solves on a real Dask cluster, on loopback."""
 
 import contextlib
-import json
 import os
+import re
+import signal
 import socket
+import subprocess
 import sys
 
 import psutil
@@ -11,42 +13,42 @@ import pytest
 
 import ccea_design
 from ccea_design import limits
-from support import TOY_BODY, ccea, wait_until
+from support import ROOT, TOY_BODY, ccea, wait_until
 
-pytest.importorskip("distributed")
+# Appends the size of each set of files that reaches the worker to a log.
+COUNT_DELIVERIES = """
+from ccea_design.executors.dask import node
+def counted(solve, files, receive=node.receive):
+    with open("deliveries", "a") as log:
+        print(len(files), file=log)
+    receive(solve, files)
+if node.receive.__name__ == 'receive':  # Dask may run this twice
+    node.receive = counted
+"""
+OTHER_PYTHON = """
+import distributed.versions as versions
+real = versions.get_system_info()
+versions.get_system_info = lambda: {**real, "python": "3.7.1.final.0"}
+"""
+# A queue with room for one job: the first that is submitted, and the first that is submitted to replace it.
+SBATCH = """#!{python}
+import os, subprocess, sys
+number = next(n for n in range(1, 99) if not os.path.exists(f"job{{n}}"))
+with open(f"job{{number}}", "w") as note, open("jobs.log", "a") as log:
+    if number in (1, 5):
+        script = open(sys.argv[-1]).read()
+        note.write(str(subprocess.Popen(["bash", "-c", script], stdout=log, stderr=log, start_new_session=True).pid))
+print("Submitted batch job", number)
+"""
 
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
-
-class Dask:
-    def __init__(self, folder):
-        self.folder, self.file, self.processes = folder, folder / "scheduler.json", []
-        self.scheduler = self._start("scheduler", "--port", "0")
-
-    def worker(self):
-        return self._start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", ".")
-
-    def _start(self, *words):
-        (home := self.folder / str(len(self.processes))).mkdir(parents=True)
-        command = [sys.executable, "-m", "dask", *words, *LOOPBACK, "--scheduler-file", str(self.file)]
-        with (home / "log").open("w") as log:
-            self.processes.append(psutil.Popen(command, cwd=home, stdout=log, stderr=log))
-        ready = "Scheduler at" if words[0] == "scheduler" else "Registered to"
-        wait_until(lambda: ready in (home / "log").read_text() and self.file.exists())
-        return self.processes[-1]
-
-    def children(self):
-        return [child for process in self.processes if process.poll() is None for child in process.children(True)]
-
-
-@pytest.fixture
-def dask(tmp_path, survivors):
-    cluster = Dask(tmp_path / "cluster")
-    yield cluster
-    for process in cluster.processes:
-        with contextlib.suppress(psutil.Error):
-            process.kill()
-        process.wait()
+def read_until(solve, words):
+    said = ""
+    while words not in said:
+        line = solve.stderr.readline()
+        assert line, said
+        said += line
+    return said
 
 
 def designs(result):
@@ -68,7 +70,7 @@ if n == 15 and os.path.exists({str(hold)!r}):
 {TOY_BODY}"""
     toy.plugin(body).design("[run]\nworkers = 2", budget=30, stop="budget")
     local = ccea_design.solve(toy.file, out=toy.folder / "local")
-    address = json.loads(dask.file.read_text())["address"]
+    address = dask.address
 
     said = toy.ccea("solve", "design.toml", "--scheduler", address).stderr
     assert f"Up to 2 evaluations at a time on {address}, which has 2 workers" in said
@@ -128,6 +130,89 @@ def test_commands_travel_and_end_with_their_solve(tool, dask, monkeypatch):
         assert (solve.returncode, "Traceback" in said) == (code, False), said
         wait_until(lambda: sleeping() is False)
     assert "was lost" in said
+
+
+def held_once(toy):
+    """The toy, whose first evaluation hangs the first time. Returns the file that says it has begun."""
+    begun = toy.folder / "begun"
+    toy.plugin(f"if not os.path.exists({str(begun)!r}): os.mkdir({str(begun)!r}); time.sleep(600)\n{TOY_BODY}")
+    toy.design(budget=3)
+    return begun
+
+
+def test_case_52_the_only_worker_is_killed_during_the_first_evaluation(toy, dask):
+    worker, begun = dask.worker(), held_once(toy)
+    solve = toy.start("--scheduler", dask.file)
+    wait_until(begun.exists)
+    worker.kill()
+    read_until(solve, "has no worker left")
+    dask.worker()
+    said = solve.communicate(timeout=120)[1]
+    assert solve.returncode == 0, said
+    assert [row.status for row in ccea_design.load(toy.run).history] == ["ok"] * 3
+
+
+def test_case_55_another_python_and_a_missing_package_are_named(toy, dask, caplog):
+    dask.worker(preload=OTHER_PYTHON + "import sys; sys.modules['ccea_design.executors.dask.node'] = None")
+    toy.design(f"[run]\nscheduler = '{dask.address}'", budget=1)
+    with pytest.raises(
+        ccea_design.SimulatorError, match=f"Every Dask worker needs ccea-design {ccea_design.__version__}"
+    ):
+        toy.result()
+    assert f"has Python 3.7, and this machine has Python 3.{sys.version_info.minor}." in caplog.text
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows forgets the environment that a process started with")
+def test_case_53_the_simulator_sees_the_users_environment(toy, dask):
+    names = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONHASHSEED", "KMP_DUPLICATE_LIB_OK"]
+    env = {name: value for name, value in os.environ.items() if name not in names}
+    dask.worker(nanny=True, env=env | {"MKL_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "6"})
+    toy.plugin(f"return {{'f1': x, 'f2': y, **{{name: os.environ.get(name) for name in {names}}}}}")
+    row = toy.design(f"[run]\nscheduler = '{dask.address}'", budget=1).result().history[0]
+    assert row.outputs == {"MKL_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "6"}
+
+
+def test_case_54_files_travel_once_to_a_worker_with_six_threads(tool, dask):
+    dask.worker(threads=6, preload=COUNT_DELIVERIES)
+    tool.write("mesh", bytes(20_000_000))
+    tool.script("echo size = $(wc -c < mesh); rm mesh; toy")
+    tool.command(f'copy = "mesh"\n[run]\nscheduler = "{dask.address}"\nworkers = 6', budget=6)
+    assert [row.outputs["size"] for row in tool.result().history] == [20_000_000] * 6
+    (size,) = (dask.folder / "1" / "deliveries").read_text().split()
+    assert 20_000_000 < int(size) < 20_010_000
+
+
+def test_files_that_cannot_be_delivered_end_the_solve(toy, dask):
+    dask.worker(preload="from ccea_design.executors.dask import node\nnode.receive = lambda *_: 1 / 0")
+    with pytest.raises(ccea_design.SimulatorError, match=r"files could not be sent .* ZeroDivisionError"):
+        toy.design(f"[run]\nscheduler = '{dask.address}'", budget=1).result()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="SLURM runs on Linux")
+def test_case_55_the_slurm_script_renews_a_job_over_tls(toy, survivors):
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "clusters.md").read_text(), re.DOTALL)
+    (programs := toy.folder / "bin").mkdir()
+    for name, text in {"sbatch": SBATCH.format(python=sys.executable), "scancel": "", "module": ""}.items():
+        (programs / name).write_text(text or "#!/bin/sh\n")
+        (programs / name).chmod(0o755)
+    env = os.environ | {
+        "PATH": f"{programs}:{os.environ['PATH']}",
+        "DASK_JOBQUEUE__SLURM__INTERFACE": "lo",
+        "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "0.1s",
+    }
+    begun, file = held_once(toy), toy.folder / "scheduler.json"
+    with subprocess.Popen([sys.executable, "-c", script], cwd=toy.folder, env=env) as cluster:
+        try:
+            wait_until(lambda: (toy.folder / "job1").exists())
+            solve = toy.start("--scheduler", "scheduler.json")
+            wait_until(begun.exists)
+            os.killpg(int((toy.folder / "job1").read_text()), signal.SIGTERM)
+            said = solve.communicate(timeout=120)[1]
+        finally:
+            cluster.kill()
+    assert (solve.returncode, "on tls://127.0.0.1:" in said) == (0, True), said
+    assert [row.status for row in ccea_design.load(toy.run).history] == ["ok"] * 3
+    assert ((toy.folder / "job5").exists(), file.stat().st_mode & 0o077) == (True, 0)
 
 
 def test_a_scheduler_that_cannot_be_used(toy):

@@ -1,106 +1,78 @@
-"""The executor that sends evaluations to a Dask cluster. Dask only carries them: see `node` for the other end."""
+"""The executor that sends evaluations to a Dask cluster. Dask only carries them: see `node` for the other end.
+
+No task is tied to a worker, because Dask never moves such a task to a worker that joins later. A worker that lacks the
+simulator's files answers with its address instead. It is sent them, and the task is submitted again.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import json
-import logging
+import functools
 import pickle
-import re
 import threading
+import time
 import uuid
-import warnings
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, wait
 from pathlib import Path
 from typing import Any
 
 from ccea_design import __version__
-from ccea_design.errors import InputError, SimulatorError, counted, log, shown
+from ccea_design.errors import SimulatorError
 from ccea_design.executors.dask import transfer
+from ccea_design.executors.dask.connection import Scheduler, connect, scheduler_address
+from ccea_design.executors.dask.monitor import Monitor
 from ccea_design.executors.dask.node import Answer, Files
 from ccea_design.simulators.base import Job, Reply, broken, cleared
 
+__all__ = ["Cluster", "scheduler_address"]
 
-def scheduler_address(given: str, here: Path) -> str:
-    if re.fullmatch(r"\w+://.+|[\w.-]+:\d+", given):
-        return given
-    for path in (here / given, Path(given).expanduser()):
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            return str(json.loads(path.read_bytes())["address"])
-    raise InputError(
-        f'scheduler = {shown(given)} is neither an address such as "tcp://host:8786" nor a Dask scheduler file.'
-    )
+_GLANCE = 0.1
+_DELIVERIES = 4  # failed ones for one evaluation; as many as the workers that Dask lets a task lose
+# Source text, since byte code runs only on the Python that made it, and a scheduler need not have ccea-design.
+_ENTRY = "__import__('ccea_design.executors.dask.node', fromlist=['enter']).enter(*arguments)"
 
 
-def _carrier(function: str) -> Callable[..., Any]:
-    """An inner function travels whole, so a scheduler needs no ccea-design and a worker without it can say so."""
-    version = __version__
-
-    def ccea_design(*arguments: Any) -> Any:
-        import importlib
-
-        try:
-            found = importlib.import_module("ccea_design").__version__
-        except ImportError:
-            found = "none"
-        if found != version:
-            raise RuntimeError(f"every Dask worker needs ccea-design {version}, and one has {found}.")
-        return getattr(importlib.import_module("ccea_design.executors.dask.node"), function)(*arguments)
-
-    return ccea_design
+def _remote(function: str, *arguments: str | bytes) -> Callable[[], Any]:
+    """A call of one of `node`'s functions, in a form that any Python can unpickle."""
+    return functools.partial(eval, _ENTRY, {"arguments": (__version__, function, *arguments)})
 
 
 class Cluster:
     """A connection to a scheduler. `run` is called from one thread for each evaluation in flight."""
 
-    def __init__(self, address: str, files: Files, work: Path, log_file: Path) -> None:
-        try:
-            import distributed
-        except ImportError as error:
-            raise InputError('A scheduler needs Dask. Install it with: pip install "ccea-design[cluster]"') from error
-        self._dask: Any = distributed
-        self._address, self._luggage, self._work, self._log = address, pickle.dumps(files), work, log_file
+    def __init__(self, scheduler: Scheduler, files: Files, work: Path, log_file: Path) -> None:
+        self._address, self._files, self._work, self._log = scheduler.address, transfer.dumps(files), work, log_file
         self._solve, self._lock, self._cancelled = uuid.uuid4().hex, threading.Lock(), False
         self._futures: set[Any] = set()
-        self._closing = _quiet()
-        try:
-            self._client = _connect(self._dask.Client, address)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            self._closing.close()
-            raise SimulatorError(
-                f"The Dask scheduler at {address} cannot be reached: {error.__cause__ or error}\n"
-                "Check that it runs, and the address, the firewall and the TLS settings."
-            ) from error
-        except KeyboardInterrupt:
-            self._closing.close()
-            raise
+        self._deliveries: dict[str, Future[float]] = {}  # by worker: when the files got there
+        with contextlib.ExitStack() as closing:
+            self._client = connect(scheduler, closing)
+            self._closing = closing.pop_all()
+        self._monitor = Monitor(self._client, self._address)
 
     def announce(self, size: int) -> None:
-        threads = self._client.nthreads()
-        slots = sum(threads.values())
-        advice = f" Add --workers {slots} to use them all." if slots > size else ""
-        advice = advice if slots else " Waiting for a worker to join."
-        log.info(
-            f"Up to {counted(size, 'evaluation')} at a time on {self._address}, which has "
-            f"{counted(len(threads), 'worker')} with {counted(slots, 'thread')} in all.{advice}"
-        )
+        """Say what the cluster holds, now and whenever that stops the run."""
+        self._monitor.start(size)
 
     def run(self, job: Job, timeout: float | None) -> list[Reply]:
-        request = pickle.dumps((job, timeout))
+        from distributed import KilledWorker
+
         try:
-            answer = self._ask(request, None)
-            if not isinstance(answer, Answer):
-                answer = self._ask(request, self._luggage, workers=[answer], allow_other_workers=True)
-        except self._dask.KilledWorker:
+            answer = self._answer(transfer.dumps((job, timeout)))
+        except KilledWorker:
             return broken(job, "failed", "each Dask worker that took this design vanished")
         except (CancelledError, OSError) as error:
             raise self._lost() from error
+        except (ImportError, AttributeError) as error:
+            raise SimulatorError(
+                f"Every Dask worker needs ccea-design {__version__}, and one cannot load it: {error}"
+            ) from error
         except Exception as error:
             if self._client.status != "running":
                 raise self._lost() from error
             raise SimulatorError(f"The cluster could not run the simulator: {error}") from error
-        transfer.unpack(answer.files, cleared(self._work / job.folder))
+        transfer.unpack_work(answer.files, cleared(self._work / job.folder))
         if answer.log:
             with self._lock, self._log.open("ab") as stream:
                 stream.write(answer.log)
@@ -114,18 +86,28 @@ class Cluster:
                     future.cancel()
 
     def close(self) -> None:
+        self._monitor.stop()
         with contextlib.suppress(Exception):  # the nodes close by themselves if they cannot be told
             if self._client.status == "running":
-                self._client.run(_carrier("leave"), self._solve, on_error="ignore", callback_timeout=3)
+                self._client.run(_remote("leave", self._solve), on_error="ignore", callback_timeout=3)
         with contextlib.suppress(Exception):
             self._client.close(timeout=3)
         self._closing.close()
 
-    def _ask(self, request: bytes, files: bytes | None, **placement: Any) -> Any:
+    def _answer(self, request: bytes) -> Answer:
+        failures = 0
+        while True:
+            asked = time.perf_counter()
+            if isinstance(answer := self._ask(request), Answer):
+                return answer
+            if (error := self._deliver(answer, asked)) and (failures := failures + 1) == _DELIVERIES:
+                raise RuntimeError(f"its files could not be sent to the Dask worker at {answer}: {error!r}")
+
+    def _ask(self, request: bytes) -> Any:
         with self._lock:
             if self._cancelled:
                 raise CancelledError
-            future = self._client.submit(_carrier("serve"), self._solve, request, files, pure=False, **placement)
+            future = self._client.submit(_remote("serve", self._solve, request), key=f"ccea_design-{uuid.uuid4().hex}")
             self._futures.add(future)
         try:
             return pickle.loads(future.result())
@@ -133,29 +115,30 @@ class Cluster:
             with self._lock:
                 self._futures.discard(future)
 
+    def _deliver(self, worker: str, asked: float) -> BaseException | None:
+        """Wait until the worker has the files, which all threads send only once. Returns why that failed, if it did."""
+        with self._lock:
+            arrival = self._deliveries.get(worker)
+            # A worker that lacks files which arrived before the task was submitted has dropped them since.
+            if arrival is None or (arrival.done() and (arrival.exception() or arrival.result() < asked)):
+                arrival = self._deliveries[worker] = Future()
+                # In a thread that nobody has to wait for: Dask takes 30 s to give up on a worker that has vanished.
+                threading.Thread(target=self._send, args=(worker, arrival), daemon=True).start()
+        while not wait([arrival], _GLANCE).done:
+            if self._cancelled:
+                raise CancelledError
+        return arrival.exception()
+
+    def _send(self, worker: str, arrival: Future[float]) -> None:
+        try:
+            self._client.run(_remote("receive", self._solve, self._files), workers=[worker])
+        except BaseException as error:
+            arrival.set_exception(error)
+        else:
+            arrival.set_result(time.perf_counter())
+
     def _lost(self) -> SimulatorError:
         return SimulatorError(
             f"The connection to the Dask scheduler at {self._address} was lost. "
             "What was stored is safe: solve again once it is back."
         )
-
-
-def _connect(kind: Any, address: str) -> Any:
-    client = kind.__new__(kind)
-    try:
-        client.__init__(address, set_as_default=False)
-    except BaseException:
-        client.status = "closed"  # or its finaliser waits for a connection that never was, and prints a traceback
-        raise
-    return client
-
-
-def _quiet() -> contextlib.ExitStack:
-    """Until it is closed, Dask keeps to itself the tracebacks of troubles that are reported here in words."""
-    stack = contextlib.ExitStack()
-    for logger in map(logging.getLogger, ("distributed", "distributed.client", "tornado.application")):
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL + 1)
-    stack.enter_context(warnings.catch_warnings())
-    warnings.filterwarnings("ignore", "Sending large graph")
-    return stack

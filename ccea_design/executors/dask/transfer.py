@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import os
+import pickle
 import stat
 from collections.abc import Iterable
-from pathlib import Path
-from typing import NamedTuple
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
 
 from ccea_design import limits
 from ccea_design.errors import InputError
@@ -21,6 +24,22 @@ class Item(NamedTuple):
     name: str
     data: bytes | None = None
     executable: bool = False
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        return (_path, (value.as_posix(),)) if isinstance(value, PurePath) else NotImplemented
+
+
+def _path(text: str) -> Path:
+    return Path(text)
+
+
+def dumps(value: object) -> bytes:
+    """A pickle in which paths are text, since a path's class belongs to one system and one version of Python."""
+    stream = io.BytesIO()
+    _Pickler(stream, protocol=5).dump(value)
+    return stream.getvalue()
 
 
 def pack_project(here: Path, paths: Iterable[Path]) -> tuple[str, list[Item]]:
@@ -61,6 +80,21 @@ def unpack(items: Iterable[Item], folder: Path) -> None:
             path.write_bytes(data)
             if executable:
                 path.chmod(path.stat().st_mode | stat.S_IXUSR)
+
+
+def unpack_work(items: Iterable[Item], folder: Path) -> None:
+    """Like `unpack`, but a file whose name this system does not allow, such as `a?b` on Windows, is only listed."""
+    refused = []
+    for item in items:
+        try:
+            unpack([item], folder)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.EILSEQ, errno.ENAMETOOLONG):
+                raise
+            refused.append(f"{item.name}: this name is not allowed here\n")
+    if refused:
+        with (folder / LEFT_OUT).open("ab") as stream:
+            stream.write("".join(refused).encode(errors="replace"))
 
 
 def _item(path: Path, root: Path) -> Item:

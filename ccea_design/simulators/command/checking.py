@@ -15,7 +15,7 @@ from ccea_design.config.text import read_bytes
 from ccea_design.errors import InputError, hint, listed, shown
 from ccea_design.registry import local_imports
 from ccea_design.simulators import fingerprint
-from ccea_design.simulators.command import dakota, steps
+from ccea_design.simulators.command import batch_files, dakota, programs, steps
 from ccea_design.simulators.command.finished import FINISHED
 from ccea_design.simulators.command.placeholders import Placeholders
 from ccea_design.simulators.command.reading import STDERR, STDOUT, VARIABLES, Output, Reading
@@ -90,8 +90,19 @@ def _steps(
         built = {word for word in earlier if program == f"./{word}" and not os.path.isfile(document.folder / word)}
         name, home = steps.find_program(document, program, made | built, elsewhere)
         found.append(Step(name, home, tuple(placeholders.in_text(steps.PLACE, word) for word in arguments)))
+        if batch_files.is_batch((home == "PATH" and programs.on_path(name, None)) or name):
+            _check_batch_arguments(document, found[-1], placeholders.spec)
         earlier.update(word.removeprefix("./") for word in arguments)
     return tuple(found)
+
+
+def _check_batch_arguments(document: Document, step: Step, spec: Spec | None) -> None:
+    texts = [text for argument in step.arguments for text in argument.texts]
+    for field in (field for argument in step.arguments for field in argument.fields):
+        if spec and isinstance(domain := spec.variables.get(field.name), Listed):
+            texts += [value for value in domain.values if isinstance(value, str)]
+    if refusal := next(filter(None, map(batch_files.refusal, texts)), None):
+        document.fault(steps.PLACE, refusal)
 
 
 def _brought(document: Document, entry: CommandEntry) -> tuple[dict[str, Path], dict[str, Path]]:

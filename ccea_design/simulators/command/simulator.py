@@ -22,7 +22,7 @@ from ccea_design.interrupts import postponed
 from ccea_design.problem import Value
 from ccea_design.simulators import process_tree
 from ccea_design.simulators.base import Job, Reply, Simulator, printable
-from ccea_design.simulators.command import dakota, programs
+from ccea_design.simulators.command import batch_files, dakota, programs
 from ccea_design.simulators.command.finished import Inputs, untouched_inputs
 from ccea_design.simulators.command.outputs import OutputError
 from ccea_design.simulators.command.reading import STDERR, STDOUT, VARIABLES, OutputReader, Reading, last_lines
@@ -165,9 +165,10 @@ class Command:
                 try:
                     env = {**self._environment(folder, values), process_tree.STEP_MARK: mark}
                     words = [*self._launcher(step, folder, env), *self._arguments(step, values)]
+                    line = batch_files.command_line(words, env) if batch_files.is_batch(words[0]) else words
                     with postponed():  # or an interrupt could lose a process that has already started
                         process = subprocess.Popen(
-                            words, cwd=folder, env=env, stdin=subprocess.DEVNULL, stdout=out, stderr=errors
+                            line, cwd=folder, env=env, stdin=subprocess.DEVNULL, stdout=out, stderr=errors
                         )
                 except (OSError, ValueError) as error:
                     return f"{step.program} could not be started: {getattr(error, 'strerror', None) or error}"

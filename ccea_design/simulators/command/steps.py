@@ -63,7 +63,7 @@ def find_program(document: Document, word: str, made: Collection[str], trust_pat
                 programs.launcher(here / spelling)
             except ValueError as error:
                 document.fault(PLACE, f"{shown(word)} {error}")
-            return spelling, "here"
+            return spelling.replace(os.sep, "/"), "here"  # so that it holds on a cluster of another system
     bare = bool(name) and not re.search(r"[/\\\x00]", name)
     if trust_path and (bare or os.path.isabs(name)):
         return name, "PATH"
