@@ -8,7 +8,7 @@ import pytest
 from ccea_design.simulators.command import batch_files
 from support import CommandProject
 
-TEXTS = ["R&D", "a|b>c", "x^2 (new)", "50%PATH%", "a,b=c;d", "!PATH!", "", "C:\\two words\\", "plain"]
+TEXTS = ["R&D", "a|b>c", "x^2 (new)", "a,b=c;d", "!PATH!", "", "C:\\two words\\", "plain"]
 
 
 def project(folder, choices):
@@ -27,16 +27,16 @@ def test_case_58_text_stays_text(tmp_path):
     assert got == {text: repr([text, "end"]) for text in TEXTS}
 
 
-def test_case_58_a_quote_is_refused_beforehand(tmp_path, monkeypatch):
+@pytest.mark.parametrize("text", ['2" & more', "%PATH%"])
+def test_case_58_what_no_quoting_can_keep_is_refused_beforehand(tmp_path, monkeypatch, text):
     monkeypatch.setattr(batch_files, "is_batch", lambda program: program.endswith(".bat"))
-    (mistake,) = project(tmp_path, ["R&D", '2" & more']).mistakes()
-    assert 'command.run: "2\\" & more" cannot be given to a batch file' in mistake
+    (mistake,) = project(tmp_path, ["R&D", text]).mistakes()
+    assert f"command.run: {json.dumps(text)} cannot be given to a batch file" in mistake
 
 
-def test_case_58_the_line_for_cmd():
-    environment = {"COMSPEC": "cmd"}
-    line = batch_files.command_line(["a.bat", "-1.5e-3", "R&D", "5%", "", "a b\\"], environment)
-    assert line == r'"cmd" /d /v:off /s /c "a.bat -1.5e-3 "R&D" "5%CCEA_DESIGN_PERCENT%" "" "a b\\""'
-    assert environment["CCEA_DESIGN_PERCENT"] == "%"
+def test_case_58_the_line_for_cmd(monkeypatch):
+    monkeypatch.setenv("COMSPEC", "cmd")
+    line = batch_files.command_line(["a.bat", "-1.5e-3", "R&D", "5%", "", "a b\\"])
+    assert line == r'"cmd" /d /v:off /s /c "a.bat -1.5e-3 "R&D" "5%" "" "a b\\""'
     with pytest.raises(ValueError, match="line ends"):
-        batch_files.command_line(["a.bat", "one\ntwo"], environment)
+        batch_files.command_line(["a.bat", "one\ntwo"])

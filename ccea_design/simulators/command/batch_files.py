@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
-from collections.abc import MutableMapping, Sequence
+from collections.abc import Sequence
 
 from ccea_design.errors import shown
 
 _PLAIN = re.compile(r"[\w#$*+./:?@\\-]+")
-# cmd.exe expands %name% even inside quotes, but only once. So a percent sign is given as this variable.
-_PERCENT = "CCEA_DESIGN_PERCENT"
+_UNSAFE = re.compile(r'["\r\n]|%\S')  # cmd.exe expands %name% even inside quotes
 
 
 def is_batch(program: str) -> bool:
@@ -19,21 +19,20 @@ def is_batch(program: str) -> bool:
 
 def refusal(text: str) -> str:
     """Why no quoting can keep this text whole, or nothing."""
-    if not re.search(r'["\r\n]', text):
+    if not _UNSAFE.search(text):
         return ""
     return (
-        f"{shown(text)} cannot be given to a batch file, because cmd.exe acts on quotes and line ends. "
+        f"{shown(text)} cannot be given to a batch file, because cmd.exe acts on quotes, line ends and %name%. "
         "Remove them, or pass the text in a template."
     )
 
 
-def command_line(words: Sequence[str], environment: MutableMapping[str, str]) -> str:
-    """The line that runs a batch file with its arguments; `environment` gets what it needs. Raises ValueError."""
-    if reason := next(filter(None, map(refusal, words)), None):
+def command_line(words: Sequence[str]) -> str:
+    """The line that runs a batch file with its arguments. Raises ValueError."""
+    if reason := next(filter(None, map(refusal, words[1:])), None):
         raise ValueError(reason)
-    environment[_PERCENT] = "%"
-    line = " ".join(map(_quoted, words)).replace("%", f"%{_PERCENT}%")
-    return f'"{environment.get("COMSPEC", "cmd.exe")}" /d /v:off /s /c "{line}"'
+    line = " ".join(map(_quoted, words))
+    return f'"{os.environ.get("COMSPEC", "cmd.exe")}" /d /v:off /s /c "{line}"'
 
 
 def _quoted(word: str) -> str:

@@ -165,7 +165,7 @@ class Command:
                 try:
                     env = {**self._environment(folder, values), process_tree.STEP_MARK: mark}
                     words = [*self._launcher(step, folder, env), *self._arguments(step, values)]
-                    line = batch_files.command_line(words, env) if batch_files.is_batch(words[0]) else words
+                    line = batch_files.command_line(words) if batch_files.is_batch(words[0]) else words
                     with postponed():  # or an interrupt could lose a process that has already started
                         process = subprocess.Popen(
                             line, cwd=folder, env=env, stdin=subprocess.DEVNULL, stdout=out, stderr=errors
