@@ -123,6 +123,15 @@ def show(
 
 
 @app.command()
+def explain(run: Run, as_json: Json = False) -> None:
+    """Say which variables matter, and what the table's designs have in common. Simulates nothing."""
+    from ccea_design.cli import explaining, terminal
+
+    with terminal.reporting():
+        explaining.explain(run, as_json)
+
+
+@app.command()
 def report(
     run: Run, open_it: Annotated[bool, typer.Option("--open", help="Open it in the web browser.")] = False
 ) -> None:

@@ -8,96 +8,9 @@ import pytest
 import tomli
 
 import ccea_design
+from browsing import NASTY, cards, data_of, drag, pixel, solved, wait_for_pick
 from ccea_design.report.page import points
-from support import TOY_OBJECTIVES, TOY_VARIABLES, Project, ccea, need_program
-
-FLAGS = [
-    "--disable-gpu",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--enable-unsafe-swiftshader",
-]
-NASTY = '</script><b>$a$ %{x} {{plotly}} <!-- "q"'
-
-
-@pytest.fixture(scope="module")
-def tab():
-    """One page for all tests, since a new one takes seconds; and the errors and requests that it has logged."""
-    from playwright.sync_api import sync_playwright
-
-    program, trouble = need_program("chromium"), []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
-        page = browser.new_page(viewport={"width": 1300, "height": 720})
-        page.set_default_timeout(90_000)
-        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", lambda error: trouble.append(error.stack))
-        page.on("request", lambda request: request.url.endswith("/report.html") or trouble.append(request.url))
-        yield page, trouble
-        browser.close()
-
-
-@pytest.fixture
-def visit(tab):
-    """Opens a run's report. The test fails if the page logs an error or asks for anything but itself."""
-    page, trouble = tab
-    trouble.clear()
-
-    def opened(run):
-        page.goto((run / "report.html").as_uri())
-        page.wait_for_selector("body[data-ready]")
-        return page
-
-    yield opened
-    assert trouble == []
-
-
-def solved(folder, objectives, budget=60, variables=None, **more):
-    """A run of formulas alone, whose front is a part of a sphere."""
-    names = [f"x{i}" for i in range(variables or objectives)]
-    norm = f"sqrt({' + '.join(f'{name}**2' for name in names[:objectives])})"
-    design = {
-        "variables": {name: [0.1, 1] for name in names},
-        "formulas": {f"f{i}": f"x{i} / {norm}" if objectives > 1 else "x0**2" for i in range(objectives)},
-        "objectives": {f"f{i}": "minimize" for i in range(objectives)},
-        "search": {"budget": budget, "method": "classic", "stop": "budget"},
-    }
-    return ccea_design.solve(design | more, out=folder)
-
-
-def data_of(run):
-    text = (run / "report.html").read_text(encoding="utf-8")
-    return json.loads(re.search(r'<script id="data" type="application/json">(.*?)</script>', text)[1])
-
-
-def cards(page):
-    return {card.get_attribute("id").removesuffix("-card") for card in page.locator("section:visible").all()}
-
-
-def pixel(page, x, y):
-    """Where a point of the front's plot is on the screen."""
-    return page.evaluate(
-        """([x, y]) => {
-            const plot = document.getElementById("front"), box = plot.getBoundingClientRect();
-            const { xaxis, yaxis } = plot._fullLayout;
-            return [box.left + xaxis._offset + xaxis.l2p(x), box.top + yaxis._offset + yaxis.l2p(y)];
-        }""",
-        [x, y],
-    )
-
-
-def drag(page, start, end):
-    page.mouse.move(*pixel(page, *start))
-    page.mouse.down()
-    page.mouse.move(*pixel(page, *end), steps=4)
-    page.mouse.up()
-    page.wait_for_selector("#window:visible")
-    return page.text_content("#window-toml")
-
-
-def wait_for_pick(page, number):
-    page.get_by_role("heading", name=f"Evaluation {number}", exact=True).wait_for(timeout=20_000)
+from support import TOY_OBJECTIVES, TOY_VARIABLES, Project, ccea
 
 
 def test_a_design_picked_in_one_view_shows_in_the_others_and_a_window_becomes_a_region(toy, visit):
@@ -106,7 +19,10 @@ def test_a_design_picked_in_one_view_shows_in_the_others_and_a_window_becomes_a_
     toy.design("[[regions]]\npriorities = { f1 = 2 }\nradius = 0.3\ndesigns = 6", objectives=objectives, budget=80)
     result = toy.solve()
     page, rows = visit(toy.run), result["front"]
-    assert cards(page) == {"front", "table", "parallel", "simplex", "convergence", "failures"}
+    assert cards(page) == {
+        *("front", "table", "drivers", "responses", "parallel", "explore"),
+        *("simplex", "convergence", "failures", "evaluations"),
+    }
     assert "no mesh" in page.inner_text("#failures")
     wait_for_pick(page, next(insight["evaluation"] for insight in result["insights"] if insight["knee"]))
     assert re.search(r"kg more f1 buys [\d.]+ more f2", page.inner_text("#design"))
@@ -157,8 +73,10 @@ def test_the_users_text_is_shown_as_typed(tmp_path, visit):
     assert page.title() == page.inner_text("h1") == NASTY
     assert page.text_content("#front .xtitle").startswith(f"{NASTY} [[kg]]")
     assert page.text_content("#front .ytitle").startswith("f2 [<i>&amp;]")
-    for place in ("#regions", "#table", "#design", "#failures"):
+    for place in ("#regions", "#table", "#design", "#failures", "#drivers", "#explore-y", "#evaluations"):
         assert NASTY in page.text_content(place)
+    assert page.text_content("#explore .ytitle") == f"{NASTY} [[kg]]"
+    assert page.text_content("#responses text.name").startswith("</script><b>$a$")
     assert "=1+1" in page.text_content("#design")
     project.file.write_text(project.file.read_text() + drag(page, (0.2, 0.2), (0.6, 0.6)))
     assert f"{NASTY} between" in project.ccea("check", "design.toml", "--no-evaluate").stdout
@@ -194,7 +112,7 @@ def test_many_objectives_are_shown_in_pairs(tmp_path, visit, objectives):
 def test_one_objective_of_many_variables(tmp_path, visit):
     result = solved(tmp_path, 1, 20, variables=1000)
     page = visit(tmp_path)
-    assert cards(page) == {"front", "table"}
+    assert cards(page) == {"front", "table", "explore", "evaluations"}
     wait_for_pick(page, result.front[0].evaluation)
     assert page.locator("#design .value").count() == 1001
 

@@ -8,11 +8,14 @@ import numpy as np
 
 from ccea_design import __version__
 from ccea_design.analysis.convergence import approach
+from ccea_design.analysis.models import thinned
 from ccea_design.config.regions import in_words
 from ccea_design.report.failures import by_reason
 from ccea_design.report.insights import exchange_sentence, exchange_steps
 from ccea_design.report.page import geometry
-from ccea_design.report.page.points import columns, points, thinned
+from ccea_design.report.page.points import columns, points, select
+from ccea_design.report.page.predictions import predictions
+from ccea_design.report.patterns import failure_sentence, table_sentences
 from ccea_design.report.summary import Summary
 from ccea_design.results import Row
 
@@ -23,7 +26,7 @@ _CURVE_POINTS, _CURVE_GOALS = 300, 40
 
 def page_data(summary: Summary) -> dict[str, Any]:
     spec, result = summary.spec, summary.result
-    table = result.front or result.least_violating
+    selection = select(summary)
     return {
         **{name: getattr(result, name) for name in _FACTS},
         "version": __version__,
@@ -34,11 +37,15 @@ def page_data(summary: Summary) -> dict[str, Any]:
         "scale": [[ends.best, ends.worst] for ends in result.scale.values()],
         "corners": geometry.corners(len(spec.objectives)).tolist(),
         "columns": columns(summary),
-        "points": points(summary, table),
-        "rows": _rows(summary, table),
+        "points": points(summary, selection),
+        "baseline": selection.baseline,
+        "rows": _rows(summary, selection.table),
         "regions": _regions(summary),
         "convergence": _convergence(summary),
         "failures": _failures(summary),
+        "failing": failure_sentence(summary),
+        "patterns": table_sentences(summary),
+        "models": predictions(summary, selection),
     }
 
 

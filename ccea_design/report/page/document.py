@@ -16,6 +16,7 @@ from ccea_design.report.summary import Summary
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = (
     "common",
+    "plots",
     "header",
     "front",
     "window",
@@ -26,6 +27,12 @@ _SCRIPTS = (
     "simplex",
     "convergence",
     "design",
+    "cases",
+    "curves",
+    "drivers",
+    "responses",
+    "explore",
+    "evaluations",
 )
 _SLOT = re.compile(rb"\{\{(\w+)\}\}")
 

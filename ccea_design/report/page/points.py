@@ -1,11 +1,13 @@
-"""The designs that the page holds: the table first, then the rest of the front, then a sample of the others."""
+"""The designs that the page holds: the table, the baseline, the rest of the front, failures, and a sample of others."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ccea_design.analysis.models import thinned
 from ccea_design.arrays import Ints
 from ccea_design.config.spec import Spec
 from ccea_design.report.summary import Summary
@@ -14,41 +16,86 @@ from ccea_design.space.domains import Domain, Listed
 
 # What a browser draws without a noticeable pause, and how many values beside the objectives are worth their bytes.
 FRONT_POINTS = 1_000
+FAILED_POINTS = 500
 BACKGROUND_POINTS = 2_500
 _CELLS = 200_000
+# Of a failure's message: what fits in a cell of the table of all evaluations.
+_REASON_LETTERS = 120
 
 
-def thinned(rows: Ints, most: int) -> Ints:
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
+@dataclass(frozen=True)
+class Selection:
+    """The page's points are the `table`, then the evaluations at `rows`. The first `leading` end with the baseline."""
+
+    table: list[Row]
+    rows: Ints
+    numbers: list[int | None]
+    baseline: int | None
+
+    @property
+    def leading(self) -> int:
+        return max(len(self.table), 0 if self.baseline is None else self.baseline + 1)
 
 
-def points(summary: Summary, table: list[Row]) -> dict[str, Any]:
-    """Every point has its objectives. The first `detailed` have their other values too."""
-    outcomes, history, front = summary.outcomes, summary.outcomes.history, summary.front
-    spare = outcomes.ok & outcomes.applies & ~np.isin(outcomes.numbers, [row.evaluation or 0 for row in table])
+def select(summary: Summary) -> Selection:
+    outcomes, front, result = summary.outcomes, summary.front, summary.result
+    table = result.front or result.least_violating
+    baseline = None
+    spare = ~np.isin(outcomes.numbers, [row.evaluation or 0 for row in table])
     on_front = front.rows[np.argsort(front.f[:, 0], kind="stable")] if front else np.empty(0, dtype=int)
-    on_front = on_front[spare[on_front]]
-    total = len(table) + int(spare.sum())
-    spare[on_front] = False
-    on_front, others = thinned(on_front, FRONT_POINTS), thinned(np.flatnonzero(spare), BACKGROUND_POINTS)
-    rows = np.concatenate([on_front, others])
-    detailed = rows[: _CELLS // len(history.values())]
+    parts = []
+    for rows, most in (
+        (np.flatnonzero(outcomes.numbers == (baseline or 0)), 1),
+        (on_front, FRONT_POINTS),
+        (np.flatnonzero(~outcomes.ok), FAILED_POINTS),
+        (np.arange(len(spare)), BACKGROUND_POINTS),
+    ):
+        parts.append(thinned(rows[spare[rows]], most))
+        spare[rows] = False
+    rows = np.concatenate(parts)
     numbers = [row.evaluation for row in table] + outcomes.numbers[rows].tolist()
-    imported = outcomes.numbers[history.fixed["source"] == "imported"]
+    return Selection(table, rows, numbers, numbers.index(baseline) if baseline else None)
+
+
+def points(summary: Summary, selection: Selection) -> dict[str, Any]:
+    """Every point has its objectives. The first `detailed` have their other values too."""
+    outcomes, history = summary.outcomes, summary.outcomes.history
+    table, rows = selection.table, selection.rows
+    detailed = rows[: _CELLS // len(history.values())]
     cells = [values_of(row) for row in table]
+    stored = {number: point for point, number in enumerate(selection.numbers) if number}
+    every_row = np.searchsorted(outcomes.numbers, list(stored))
+    failed = np.flatnonzero(~outcomes.ok[rows])
     return {
-        "total": total,
+        "total": len(history) + len(selection.numbers) - len(stored),
         "detailed": len(table) + len(detailed),
-        "numbers": numbers,
-        "kinds": ["table"] * len(table)
-        + ["front"] * len(on_front)
-        + np.where(history.fixed["feasible"][others], "dominated", "infeasible").tolist(),
-        "imported": np.flatnonzero(np.isin([number or 0 for number in numbers], imported)).tolist(),
+        "numbers": selection.numbers,
+        "kinds": ["table"] * len(table) + _kinds(summary, rows),
+        "sources": {
+            point: source
+            for point, source in zip(stored.values(), history.fixed["source"][every_row].tolist())
+            if source != "search"
+        },
+        "reasons": {
+            len(table) + index: message.partition("\n")[0][:_REASON_LETTERS]
+            for index, message in zip(failed.tolist(), history.fixed["message"][rows[failed]].tolist())
+        },
         "values": [
             [row.get(name) for row in cells] + column[rows if name in history.objectives else detailed].tolist()
             for name, column in history.values().items()
         ],
     }
+
+
+def _kinds(summary: Summary, rows: Ints) -> list[str]:
+    outcomes = summary.outcomes
+    kinds = {
+        "failed": ~outcomes.ok[rows],
+        "outside": ~outcomes.applies[rows],
+        "front": np.isin(rows, summary.front.rows if summary.front else []),
+        "dominated": outcomes.history.fixed["feasible"][rows],
+    }
+    return list(np.select(list(kinds.values()), list(kinds), "infeasible").tolist())
 
 
 def columns(summary: Summary) -> list[dict[str, Any]]:

@@ -8,8 +8,12 @@ const objectives = data.objectives.map((name) => columns.find((column) => column
 const inGroup = (group) => (group === "objectives" ? objectives : columns.filter((c) => c.groups.includes(group)));
 const everyPoint = points.kinds.map((_, point) => point);
 const ofKind = (...kinds) => everyPoint.filter((point) => kinds.includes(points.kinds[point]));
-const isPlaced = (point) => objectives.every((column) => typeof column.values[point] === "number");
-const importedPoints = new Set(points.imported);
+const named = (name) => columns.find((column) => column.name === name);
+const isKnown = (column, point) => (column.values[point] ?? null) !== null;
+const isNumber = (value, log) => typeof value === "number" && (!log || value > 0);
+const isPlaced = (point) =>
+  points.kinds[point] !== "failed" && objectives.every((column) => isNumber(column.values[point], column.decades));
+const baselinePoints = data.baseline === null ? [] : [data.baseline];
 const hasFront = data.scale.length > 0;
 
 const INK = "#1c2430";
@@ -20,8 +24,16 @@ const KINDS = {
   dominated: { colour: "#d0d6dd", size: 5, symbol: "circle", key: "●", words: "feasible, but dominated" },
   front: { colour: "#8491a2", size: 5, symbol: "circle", key: "●", words: "on the front" },
 };
+// These have no place among the objectives.
+const OTHER_KINDS = {
+  failed: { colour: "#b3261e", size: 7, symbol: "triangle-down", key: "▼", words: "failed" },
+  outside: { colour: "#d0d6dd", key: "○", words: "outside the variables' bounds" },
+};
+const BASELINE = { colour: "#8a2f9e", key: "★", words: "baseline" };
+const SOURCES = { imported: "imported", user: "your own", told: "told" };
+const kindOf = (point) => KINDS[points.kinds[point]] ?? OTHER_KINDS[points.kinds[point]];
 const regionColour = (index) => (index === null ? "#c0392b" : PALETTE[index % PALETTE.length]);
-const colourOf = (point) => (rows[point] ? regionColour(rows[point].region) : KINDS[points.kinds[point]].colour);
+const colourOf = (point) => (rows[point] ? regionColour(rows[point].region) : kindOf(point).colour);
 
 let picked = null;
 const watchers = [];
@@ -60,6 +72,29 @@ const put = (id, ...children) => {
 const key = (colour, mark = "●") => html("span", { class: "key", style: `--colour:${colour}` }, mark);
 const badge = (text, kind = "") => html("span", { class: `badge ${kind}` }, text);
 
+const star = (x, y, attributes = {}) =>
+  svg("path", {
+    class: "star pickable",
+    d: `M${x} ${y - 8}l2.1 5.1 5.5.4-4.2 3.6 1.3 5.4-4.7-2.9-4.7 2.9 1.3-5.4-4.2-3.6 5.5-.4z`,
+    ...attributes,
+  });
+const legendEntry = ({ colour, key: mark, words }) => html("li", {}, key(colour, mark), words);
+const baselineEntry = () => data.baseline !== null && legendEntry(BASELINE);
+
+// Where a design came from, unless the search proposed it.
+function originBadge(point) {
+  if (point === data.baseline) return badge("★ baseline", "baseline");
+  return points.sources[point] in SOURCES && badge(SOURCES[points.sources[point]]);
+}
+
+// `choices` are pairs of a value and its label.
+function menu(id, label, choices, value, change) {
+  const options = choices.map(([choice, text]) => html("option", { value: choice }, text));
+  const select = html("select", { id, "aria-label": label, change: (event) => change(event.target.value) }, options);
+  select.value = value;
+  return select;
+}
+
 function copyButton(label, text) {
   const button = html("button", { type: "button" }, label);
   button.addEventListener("click", async () => {
@@ -89,12 +124,13 @@ function brief(value, digits = 5) {
   return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
 }
 
-function extent(values) {
-  const numbers = values.filter((value) => typeof value === "number");
+function extent(values, log) {
+  const numbers = values.filter((value) => isNumber(value, log));
   return numbers.length ? [numbers.reduce((a, b) => Math.min(a, b)), numbers.reduce((a, b) => Math.max(a, b))] : null;
 }
 
-function padded([low, high], share) {
+function padded([low, high], share, log) {
+  if (log) return padded([low, high].map(Math.log10), share).map((decades) => 10 ** decades);
   const margin = (high - low) * share || Math.abs(low) * 0.05 || 1;
   return [low - margin, high + margin];
 }
@@ -121,27 +157,46 @@ const breaks = (column, value) =>
 
 // ---- The scale: 0 at an objective's best value on the front, and 1 at its worst
 
+const levelOf = (index, value) => (objectives[index].decades ? Math.log10(value) : value);
+const bestOf = (index) => levelOf(index, data.scale[index][0]);
 const spanOf = (index) => {
-  const [best, worst] = data.scale[index];
+  const [best, worst] = data.scale[index].map((end) => levelOf(index, end));
   return worst - best || objectives[index].sign * Math.max(Math.abs(best), 1);
 };
-const scaled = (point) => objectives.map((column, i) => (column.values[point] - data.scale[i][0]) / spanOf(i));
-const unscaled = (index, z) => data.scale[index][0] + z * spanOf(index);
+const scaled = (point) => objectives.map((column, i) => (levelOf(i, column.values[point]) - bestOf(i)) / spanOf(i));
+const unscaled = (index, z) => {
+  const level = bestOf(index) + z * spanOf(index);
+  return objectives[index].decades ? 10 ** level : level;
+};
 
-// The values of an objective that a view takes in: "table", "front" or "all". Each shows the limits that were missed.
+// The values of an objective that a view takes in: "table", "front" or "all". Each shows the limits that were missed,
+// and the baseline.
 function rangeOf(index, view) {
-  const { values } = objectives[index];
+  const { decades } = objectives[index];
+  const values = objectives[index].values.filter((_, point) => !(points.kinds[point] in OTHER_KINDS));
   const missed = regions.flatMap((region) => (hasFront && !region.reached && region.limits?.[index]) || []);
-  const table = [...values.slice(0, rows.length), ...missed];
-  const front = hasFront && ofKind("table", "front").length > 1 ? [...table, ...data.scale[index]] : values;
-  return padded(extent({ table, front, all: [...values, ...missed] }[view]) ?? [0, 1], view === "table" ? 0.15 : 0.07);
+  const marks = [...missed, ...baselinePoints.filter(isPlaced).map((point) => objectives[index].values[point])];
+  const table = [...values.slice(0, rows.length), ...marks];
+  const all = [...values, ...marks];
+  const front = hasFront && ofKind("table", "front").length > 1 ? [...table, ...data.scale[index]] : all;
+  const ends = extent({ table, front, all }[view], decades) ?? [decades ? 0.1 : 0, 1];
+  return padded(ends, view === "table" ? 0.15 : 0.07, decades);
 }
 
 // ---- Pointing at designs
 
 function showTooltip(point, event) {
-  const lines = objectives.slice(0, 8).map((c) => html("div", {}, `${c.name}: ${amount(c, c.values[point])}`));
-  const tooltip = put("tooltip", html("b", {}, nameOf(point)), lines);
+  const known = objectives.slice(0, 8).filter((column) => isKnown(column, point));
+  const lines = [...known.map((c) => `${c.name}: ${amount(c, c.values[point])}`), points.reasons[point]];
+  showWords(`${nameOf(point)}${point === data.baseline ? ", the baseline" : ""}`, lines, event);
+}
+
+function showWords(title, lines, event) {
+  const tooltip = put(
+    "tooltip",
+    html("b", {}, title),
+    lines.map((line) => line && html("div", {}, line)),
+  );
   tooltip.hidden = false;
   tooltip.style.left = `${Math.min(event.clientX + 14, innerWidth - tooltip.offsetWidth - 20)}px`;
   tooltip.style.top = `${Math.min(event.clientY + 14, innerHeight - tooltip.offsetHeight - 6)}px`;
@@ -153,33 +208,4 @@ const pickable = (point) => ({
   click: () => pick(point),
   mousemove: (event) => showTooltip(point, event),
   mouseleave: hideTooltip,
-});
-
-// ---- Plotly
-
-const PLOT_CONFIG = {
-  displayModeBar: false,
-  showSendToCloud: false,
-  showTips: false,
-  typesetMath: false,
-  responsive: true,
-};
-const PLOT_LAYOUT = {
-  showlegend: false,
-  font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
-};
-
-// Plotly reads some HTML in its titles.
-const plotText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const plotAxis = (title, more = {}) => ({
-  title: { text: plotText(title), standoff: 10 },
-  type: "linear",
-  gridcolor: "#edf0f3",
-  linecolor: "#b8c0ca",
-  showline: true,
-  zeroline: false,
-  automargin: true,
-  exponentformat: "e",
-  minexponent: 5,
-  ...more,
 });

@@ -1,9 +1,13 @@
 // The picked design, with all of its values and what helps to decide on it.
 
-function gauge(share, ends, point) {
-  const style = `left:${100 * Math.min(Math.max(share, 0), 1)}%;--colour:${rows[point] ? colourOf(point) : INK}`;
+// `shareOf` gives a point's place between the ends.
+function gauge(shareOf, ends, point) {
+  const left = (design) => `left:${100 * Math.min(Math.max(shareOf(design), 0), 1)}%`;
+  const style = `${left(point)};--colour:${rows[point] ? colourOf(point) : INK}`;
+  const others = baselinePoints.filter((design) => design !== point && Number.isFinite(shareOf(design)));
+  const marks = others.map((design) => html("u", { style: left(design), title: BASELINE.words }, BASELINE.key));
   return [
-    html("div", { class: "gauge" }, html("i", { style })),
+    html("div", { class: "gauge" }, marks, html("i", { style })),
     html(
       "div",
       { class: "hint ends" },
@@ -15,13 +19,16 @@ function gauge(share, ends, point) {
 function valueLine(column, point, mark, below) {
   const value = column.values[point];
   const number = html("b", { title: value ?? undefined }, brief(value, digitsOf(column)));
-  const shown = html("span", {}, number, column.unit && html("span", { class: "unit" }, ` ${column.unit}`));
+  const error = new Map(rows[point]?.error).get(column.name);
+  const spread = error !== undefined ? brief(error, 2) : column.tolerance;
+  const margin = spread && html("span", { class: "unit" }, ` ± ${spread}`);
+  const shown = html("span", {}, number, margin, column.unit && html("span", { class: "unit" }, ` ${column.unit}`));
   return html("div", { class: "value" }, html("span", { class: "name" }, column.name, mark), shown, below);
 }
 
 function objectiveLine(column, point) {
   const index = objectives.indexOf(column);
-  const tidy = (end) => (Math.abs(end / spanOf(index)) < 1e-9 ? 0 : end);
+  const tidy = (end) => (!column.decades && Math.abs(end / spanOf(index)) < 1e-9 ? 0 : end);
   const [best, worst] = (data.scale[index] ?? []).map((end) => brief(tidy(end), digitsOf(column) - 1));
   const gap = hasFront && rows[point]?.gap.find(([name, size]) => name === column.name && size > 0);
   const mark = gap && badge(`misses by ${brief(gap[1], 3)}`, "broken");
@@ -29,7 +36,7 @@ function objectiveLine(column, point) {
     column,
     point,
     mark,
-    best !== worst && gauge(scaled(point)[index], [`best ${best}`, `worst ${worst}`], point),
+    best !== worst && gauge((design) => scaled(design)[index], [`best ${best}`, `worst ${worst}`], point),
   );
 }
 
@@ -43,7 +50,7 @@ function variableLine(column, point) {
     mark,
     range &&
       gauge(
-        fraction(values[point], range, log),
+        (design) => fraction(values[design] ?? NaN, range, log),
         range.map((end) => brief(end)),
         point,
       ),
@@ -53,23 +60,41 @@ function variableLine(column, point) {
 function constraintLine(column, point) {
   const active = rows[point]?.active?.includes(column.name) && badge("active", "tight");
   const mark = breaks(column, column.values[point]) ? badge("broken", "broken") : active;
-  return valueLine(column, point, mark, html("span", { class: "hint" }, `must be ${column.rule}`));
+  const worst = new Map(rows[point]?.worst).get(column.name);
+  const within =
+    worst === undefined || worst === null ? "" : `; at worst ${amount(column, worst)} within the tolerances`;
+  return valueLine(column, point, mark, html("span", { class: "hint" }, `must be ${column.rule}${within}`));
 }
 
 function valueGroup(group, line, point) {
-  const known = inGroup(group).filter((column) => (column.values[point] ?? null) !== null);
+  const known = inGroup(group).filter((column) => isKnown(column, point) && !column.case);
   return known.length > 0 && [html("h3", {}, group), ...known.map((column) => line(column, point))];
 }
 
 function standing(point) {
   const row = rows[point];
-  if (!row) return [KINDS[points.kinds[point]].words, "; not in the table"];
+  if (points.kinds[point] === "failed") return ["failed: ", points.reasons[point] || "no reason was given"];
+  if (!row) return [kindOf(point).words, "; not in the table"];
   if (row.region === null) return ["breaks a constraint"];
   return [
     `${row.inside ? "in" : "outside"} region `,
     html("b", {}, regions[row.region].name),
     row.knee && badge("knee"),
   ];
+}
+
+// How each objective differs from the baseline's: in percent, unless that is not above zero.
+function againstBaseline(point) {
+  if (data.baseline === null || point === data.baseline || ![point, data.baseline].every(isPlaced)) return false;
+  const change = (column) => {
+    const [own, base] = [column.values[point], column.values[data.baseline]];
+    if (own === base) return `the same ${column.name}`;
+    const size = Math.abs(own - base);
+    const words =
+      base > 0 && own > 0 ? `${brief((100 * size) / base, 2)} %` : `${brief(size, 3)} ${column.unit}`.trim();
+    return `${words} ${own > base ? "more" : "less"} ${column.name}`;
+  };
+  return html("p", { class: "hint" }, `Against the baseline: ${objectives.map(change).join(", ")}.`);
 }
 
 function commandFor(verb, flags) {
@@ -93,13 +118,17 @@ function showDesign(point) {
       html("h2", {}, nameOf(point)),
       copyButton("Copy values", () => valuesAsText(point)),
     ),
-    html("p", {}, key(colourOf(point)), standing(point), importedPoints.has(point) && badge("imported")),
+    html("p", {}, key(colourOf(point)), standing(point), originBadge(point), caveatBadges(point)),
+    againstBaseline(point),
     valueGroup("objectives", objectiveLine, point),
     exchange && [html("h3", {}, "A step along the front"), html("p", { class: "rates" }, `${exchange}.`)],
     valueGroup("variables", variableLine, point),
     valueGroup("constraints", constraintLine, point),
     valueGroup("outputs", valueLine, point),
     point >= points.detailed && [html("h3", {}, "Its other values"), commandFor("show", `--evaluation ${number}`)],
-    hasFront && !overTime && [html("h3", {}, "Search around it"), commandFor("solve", `--around ${number} --more 50`)],
+    hasFront &&
+      !overTime &&
+      isPlaced(point) &&
+      !data.manual && [html("h3", {}, "Search around it"), commandFor("solve", `--around ${number} --more 50`)],
   ).hidden = false;
 }

@@ -2,6 +2,27 @@
 
 const frontState = { x: 0, y: Math.min(1, objectives.length - 1), view: "front", drag: "select" };
 const overTime = objectives.length === 1;
+// The objective that colours the front, or null. Several regions need the colours to tell them apart.
+frontState.colour = objectives.length > 2 && regions.length === 1 && hasFront ? 2 : null;
+// From best to worst; viridis without its palest end, which would vanish on white.
+const SHADES = ["#440154", "#3b528b", "#21918c", "#5ec962", "#d8d219"];
+
+// The colours span the table, so that its rows differ; other designs beyond it take the colour of the nearer end.
+function shading(list) {
+  const column = objectives[frontState.colour];
+  const ends = extent(column.values.slice(0, rows.length > 1 ? rows.length : undefined), column.decades);
+  const [best, worst] = column.sign > 0 ? ends : [...ends].reverse();
+  const color = list.map((point) => fraction(column.values[point], [best, worst], column.decades));
+  const colorscale = SHADES.map((shade, index) => [index / (SHADES.length - 1), shade]);
+  return [{ color, colorscale, cmin: 0, cmax: 1 }, best, worst];
+}
+
+const shaded = (list) => (frontState.colour === null ? {} : shading(list)[0]);
+
+function errorBars(index, list) {
+  const array = list.map((point) => new Map(rows[point].error).get(objectives[index].name) ?? 0);
+  return { array, visible: array.some(Boolean), color: "#8491a2", thickness: 1, width: 2 };
+}
 
 function frontTrace(list, marker) {
   const shown = list.filter(isPlaced);
@@ -18,29 +39,28 @@ function frontTrace(list, marker) {
 
 function frontTraces() {
   const background = Object.entries(KINDS).map(([kind, { colour, size, symbol }]) =>
-    frontTrace(ofKind(kind), { color: colour, size: everyPoint.length > 1000 ? size - 1 : size, symbol }),
+    frontTrace(ofKind(kind), (shown) => ({
+      color: colour,
+      size: everyPoint.length > 1000 ? size - 1 : size,
+      symbol,
+      ...(kind === "front" && frontState.colour !== null ? { ...shaded(shown), opacity: 0.5 } : {}),
+    })),
   );
   const table = frontTrace(ofKind("table"), (shown) => ({
     color: shown.map((point) => (rows[point].inside ? colourOf(point) : "#fff")),
     symbol: shown.map((point) => (rows[point].knee ? "diamond" : "circle")),
     size: rows.length > 200 ? 7 : 11,
     line: { color: shown.map((point) => (rows[point].inside ? "#fff" : colourOf(point))), width: 1.5 },
+    ...shaded(shown),
   }));
-  return [...background, table];
+  table.error_y = errorBars(frontState.y, table.customdata);
+  if (!overTime) table.error_x = errorBars(frontState.x, table.customdata);
+  return [...background, table, frontTrace(baselinePoints, BASELINE_MARKER)];
 }
 
-// The mark on the picked design is a shape, which moves without the points being drawn again.
 function frontRing() {
   const { x, y } = frontTrace(picked === null ? [] : [picked]);
-  const size = { xsizemode: "pixel", ysizemode: "pixel", x0: -10, x1: 10, y0: -10, y1: 10 };
-  return {
-    type: "circle",
-    visible: x.length > 0,
-    xanchor: x[0],
-    yanchor: y[0],
-    ...size,
-    line: { color: INK, width: 2 },
-  };
+  return ringAt(x[0], y[0]);
 }
 
 // Limits make a rectangle. With two objectives, any other region is a wedge from the best corner.
@@ -48,7 +68,7 @@ function regionCorners(region) {
   const { x, y } = frontState;
   if (region.limits && [x, y].some((index) => region.limits[index].some((end) => end !== null))) {
     const [[left, right], [bottom, top]] = [x, y].map((index) => {
-      const open = padded(rangeOf(index, "all"), 0.5);
+      const open = padded(rangeOf(index, "all"), 0.5, objectives[index].decades);
       const [low, high] = region.limits[index];
       return [low ?? Math.min(open[0], high ?? open[0]), high ?? Math.max(open[1], low ?? open[1])];
     });
@@ -80,7 +100,7 @@ function regionTraces() {
 
 function frontAxis(index, [lowerIsBetter, higherIsBetter]) {
   const column = objectives[index];
-  const axis = plotAxis(shortened(labelOf(column), 50), { range: rangeOf(index, frontState.view) });
+  const axis = columnAxis(column, rangeOf(index, frontState.view));
   const better = column.sign > 0 ? `${lowerIsBetter} better` : `better ${higherIsBetter}`;
   axis.title.text += `<span style="color:#8a94a1">   ${better}</span>`;
   return axis;
@@ -100,43 +120,18 @@ function plotFront() {
     yaxis: frontAxis(frontState.y, arrows),
   };
   Plotly.react("front", [...regionTraces(), ...frontTraces()], layout, { ...PLOT_CONFIG, doubleClick: false });
+  drawLegend();
 }
 
 function showPair(x, y) {
-  Object.assign(frontState, { x, y });
+  if ([x, y].includes(frontState.colour))
+    frontState.colour = [frontState.x, frontState.y].find((i) => i !== x && i !== y);
+  Object.assign(frontState, { x, y, colour: frontState.colour ?? null });
+  byId("front-colour").value = frontState.colour ?? "";
   byId("front-x").value = x;
   byId("front-y").value = y;
   plotFront();
   markPair();
-}
-
-// The design under the pointer. Plotly's own choice favours small markers, and would pass over the table's.
-function pointAt(plot, event) {
-  if (!event.target.matches(".nsewdrag")) return undefined;
-  const box = event.target.getBoundingClientRect();
-  let [nearest, reach] = [undefined, 10];
-  for (const { x, y, customdata = [] } of plot.data) {
-    customdata.forEach((point, i) => {
-      const across = box.left + box.width * fraction(x[i], plot.layout.xaxis.range) - event.clientX;
-      const down = box.bottom - box.height * fraction(y[i], plot.layout.yaxis.range) - event.clientY;
-      const distance = Math.hypot(across, down) - (rows[point] ? 6 : 0);
-      if (distance < reach) [nearest, reach] = [point, distance];
-    });
-  }
-  return nearest;
-}
-
-function linkFront(plot) {
-  plot.addEventListener("mouseleave", hideTooltip);
-  plot.addEventListener("mousemove", (event) => {
-    const point = pointAt(plot, event);
-    if (point === undefined) hideTooltip();
-    else showTooltip(point, event);
-  });
-  plot.addEventListener("click", (event) => {
-    const point = pointAt(plot, event);
-    if (point !== undefined) pick(point);
-  });
 }
 
 function drawSwitch(id, setting, choices, apply) {
@@ -152,26 +147,43 @@ function drawSwitch(id, setting, choices, apply) {
 }
 
 function drawAxisMenus() {
-  const menu = (axis, label) => {
-    const change = (event) => {
-      const [chosen, { x, y }] = [Number(event.target.value), frontState];
-      if (axis === "x") showPair(chosen, chosen === y ? x : y);
-      else showPair(chosen === x ? y : x, chosen);
-    };
-    const options = objectives.map((column, index) => html("option", { value: index }, column.name));
-    const select = html("select", { id: `front-${axis}`, "aria-label": label, change }, options);
-    select.value = frontState[axis];
-    return select;
+  const names = objectives.map((column, index) => [index, column.name]);
+  const showX = (chosen, { x, y } = frontState) => showPair(+chosen, +chosen === y ? x : y);
+  const showY = (chosen, { x, y } = frontState) => showPair(+chosen === x ? y : x, +chosen);
+  const colourBy = (chosen) => {
+    frontState.colour = chosen === "" ? null : +chosen;
+    plotFront();
   };
-  put("front-axes", menu("y", "Vertical axis"), " against ", menu("x", "Horizontal axis"));
+  put(
+    "front-axes",
+    menu("front-y", "Vertical axis", names, frontState.y, showY),
+    " against ",
+    menu("front-x", "Horizontal axis", names, frontState.x, showX),
+    " coloured by ",
+    menu("front-colour", "Colour", [["", "region"], ...names], frontState.colour ?? "", colourBy),
+  );
+}
+
+function shadeLegend() {
+  const column = objectives[frontState.colour];
+  const [, best, worst] = shading([]);
+  const ramp = html("span", { class: "ramp", style: `background:linear-gradient(to right,${SHADES})` });
+  const [left, right] = [best, worst].map(
+    (end, i) => `${"≥≤"[Number(!i === column.sign > 0)]} ${brief(end, digitsOf(column) - 2)}`,
+  );
+  return html("li", {}, `${labelOf(column)} ${left}`, ramp, right);
 }
 
 function drawLegend() {
   const present = Object.entries(KINDS).filter(([kind]) => points.kinds.includes(kind));
+  const faint = { ...KINDS.front, colour: `${SHADES[2]}80` };
   put(
     "legend",
+    frontState.colour !== null && shadeLegend(),
     rows.some((row) => row.knee) && html("li", {}, key(INK, "◆"), "knee"),
-    present.reverse().map(([, kind]) => html("li", {}, key(kind.colour, kind.key), kind.words)),
+    baselineEntry(),
+    present.reverse().map(([name, kind]) => legendEntry(name === "front" && frontState.colour !== null ? faint : kind)),
+    rows.some((row) => row.error?.length) && html("li", {}, "bars: one standard error"),
     points.total > everyPoint.length && html("li", {}, `${whole(everyPoint.length)} of ${whole(points.total)} drawn`),
   );
   put("front-hint", "Click a design to see its values.", !overTime && " Drag a window to make a region of it.");
@@ -180,7 +192,6 @@ function drawLegend() {
 function drawFront() {
   const plot = byId("front");
   drawRegions();
-  drawLegend();
   if (objectives.length > 2) drawAxisMenus();
   if (overTime) put("front-title", "The objective over time");
   else {
@@ -190,10 +201,7 @@ function drawFront() {
   }
   drawSwitch("front-view", "view", { table: "Table", front: "Front", all: "Everything" }, plotFront);
   plotFront();
-  linkFront(plot);
+  linkPlot(plot);
   watchWindow(plot);
-  watch(() => {
-    const { visible, xanchor = 0, yanchor = 0 } = frontRing();
-    Plotly.relayout(plot, { "shapes[0].visible": visible, "shapes[0].xanchor": xanchor, "shapes[0].yanchor": yanchor });
-  });
+  watch(() => moveRing(plot, frontRing()));
 }

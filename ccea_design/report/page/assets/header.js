@@ -6,6 +6,9 @@ const STOPS = {
   exhausted: "Every design tried",
   interrupted: "Interrupted",
   error: "Stopped by an error",
+  time: "Time is up",
+  waiting: "Waiting for results",
+  stalled: "Stalled",
   running: "Still running",
 };
 
@@ -17,13 +20,20 @@ function aimInWords() {
   const goals = [...goal(1, "minimize"), ...goal(-1, "maximize")].join(" and ");
   const variables = counted(inGroup("variables").filter((column) => !column.fixed).length, "variable");
   const constraints = inGroup("constraints").length;
-  return `M${goals.slice(1)}, over ${variables}${constraints ? `, under ${counted(constraints, "constraint")}` : ""}.`;
+  const parts = [
+    `M${goals.slice(1)}`,
+    `over ${variables}`,
+    constraints && `under ${counted(constraints, "constraint")}`,
+    data.cases?.length && `in ${counted(data.cases.length, "case")}`,
+  ];
+  return `${parts.filter(Boolean).join(", ")}.`;
 }
 
 function drawHeader() {
   const fact = (value, label) => html("div", {}, html("dt", {}, label), html("dd", {}, value));
   const budget = data.spent > data.budget ? "" : ` of ${whole(data.budget)}`;
   put("aim", aimInWords());
+  put("comparison", key(BASELINE.colour, BASELINE.key), data.comparison).hidden = !data.comparison;
   put(
     "facts",
     fact(whole(hasFront ? rows.length : 0), hasFront && rows.length === 1 ? "design" : "designs"),
@@ -31,6 +41,7 @@ function drawHeader() {
     data.imported && fact(whole(data.imported), "imported"),
     fact(whole(data.feasible), "feasible"),
     data.failed && fact(whole(data.failed), "failed"),
+    data.pending?.length && fact(whole(data.pending.length), "pending"),
     fact(STOPS[data.stop] ?? data.stop, `${whole(data.spent)}${budget} spent`),
   );
   const empty = data.evaluations + data.imported ? "No feasible design was found." : "Nothing has been evaluated.";
@@ -65,6 +76,15 @@ function drawFailures() {
       html("pre", {}, example),
     );
   const rest = data.failed - data.failures.reduce((sum, { count }) => sum + count, 0);
-  put("failures", data.failures.map(group));
+  put("failures", data.failing && html("p", { class: "finding" }, data.failing), data.failures.map(group));
   put("failures-hint", rest ? `${whole(rest)} more, with rarer reasons, are in evaluations.csv.` : "By reason.");
+}
+
+function drawPending() {
+  const shown = inGroup("variables").filter((column) => !column.fixed);
+  const line = ({ evaluation, values }) => {
+    const own = new Map(values);
+    return [String(evaluation), ...shown.map((column) => brief(own.get(column.name), 10))];
+  };
+  put("pending", plainTable([{ name: "evaluation" }, ...shown], data.pending.map(line)));
 }

@@ -8,10 +8,17 @@ async function start() {
     ["solid", solid, drawSolid],
     ["pairs", drawable && objectives.length > 2 && !solid, drawPairs],
     ["table", rows.length, drawTable],
+    ["pending", data.pending?.length, drawPending],
+    ["cases", data.cases?.length && everyPoint.length, drawCases],
+    ["curves", data.curves, drawCurves],
+    ["drivers", data.models, drawDrivers],
+    ["responses", data.models?.responses, drawResponses],
     ["parallel", rows.length > 1, drawParallel],
+    ["explore", everyPoint.length > 1 && exploreColumns.length > 1, drawExplore],
     ["simplex", hasFront && !overTime, drawSimplex],
     ["convergence", hasFront && !overTime, drawConvergence],
     ["failures", data.failures.length, drawFailures],
+    ["evaluations", data.evaluations + data.imported, drawEvaluations],
   ].filter(([, wanted]) => wanted);
 
   drawHeader();

@@ -13,13 +13,17 @@ function paintTile(canvas, place, list, radius) {
     brush.arc(x * canvas.width, y * canvas.height, rows[point] ? radius : radius * 0.45, 0, 2 * Math.PI);
     brush.fill();
   }
+  Object.assign(brush, { fillStyle: BASELINE.colour, globalAlpha: 1, font: `${5 * radius}px sans-serif` });
+  Object.assign(brush, { textAlign: "center", textBaseline: "middle" });
+  for (const [x, y] of baselinePoints.filter(isPlaced).map(place))
+    brush.fillText(BASELINE.key, x * canvas.width, y * canvas.height);
 }
 
 function pairTile(x, y, ranges, list) {
   const count = objectives.length - 1;
   const width = Math.round((2 * TILE_WIDTH) / count); // twice the pixels, for sharp screens
   const canvas = html("canvas", { width, height: Math.round(width * 0.6) });
-  const along = (index, point) => fraction(objectives[index].values[point], ranges[index]);
+  const along = (index, point) => fraction(objectives[index].values[point], ranges[index], objectives[index].decades);
   const place = (point) => [along(x, point), 1 - along(y, point)];
   paintTile(canvas, place, list, count > 6 ? 2.5 : 6);
   const click = () => {
@@ -42,7 +46,7 @@ function drawPairs() {
   const count = objectives.length - 1;
   const ranges = objectives.map((_, index) => rangeOf(index, "front"));
   const list = everyPoint
-    .filter(isPlaced)
+    .filter((point) => isPlaced(point) && points.kinds[point] !== "outside")
     .slice(0, Math.max(rows.length, Math.round(60000 / count ** 2)))
     .reverse();
   const label = (index, area, kind = "") =>

@@ -12,7 +12,9 @@ function parallelColumns() {
 // A variable's axis spans its bounds. Another spans the table, and a constraint's takes in a limit that is near.
 function parallelRange(column) {
   if (column.range && !column.sign) return column.range;
-  const own = extent(column.values.slice(0, rows.length)) ?? [0, 0];
+  const marked = [...ofKind("table"), ...baselinePoints].map((point) => column.values[point]);
+  const own = extent(marked, column.decades) ?? [1, 1];
+  if (column.decades) return own;
   const [low, high] = padded(own, 3);
   return extent([...own, ...(column.limits ?? []).filter((limit) => limit !== null && limit >= low && limit <= high)]);
 }
@@ -21,7 +23,7 @@ function parallelAxis(column, x) {
   const { levels } = column;
   const range = levels ? [-0.5, levels.length - 0.5] : parallelRange(column);
   const y = (value) => {
-    const share = fraction(levels ? levels.indexOf(value) : value, range, column.log);
+    const share = fraction(levels ? levels.indexOf(value) : value, range, column.log || column.decades);
     return PARALLEL.bottom - Math.min(Math.max(share, -0.04), 1.04) * (PARALLEL.bottom - PARALLEL.top);
   };
   return { column, x, y, range };
@@ -32,7 +34,10 @@ function axisDrawing({ column, x, y, range }, pitch) {
   const text = (words, height, more = {}) =>
     svg("text", { x, y: height, "text-anchor": "middle", ...more }, shortened(words, letters));
   const end = (value, height) => {
-    const number = brief(Math.abs(value) < 1e-9 * (range[1] - range[0]) ? 0 : value, digitsOf(column) - 1);
+    const number = brief(
+      !column.decades && Math.abs(value) < 1e-9 * (range[1] - range[0]) ? 0 : value,
+      digitsOf(column) - 1,
+    );
     return svg("text", { x, y: height, "text-anchor": "middle" }, number); // never shortened: that would change it
   };
   const plate = (words, height) => {
@@ -57,7 +62,7 @@ function axisDrawing({ column, x, y, range }, pitch) {
 }
 
 function threadOf(point, axes) {
-  const known = axes.filter(({ column }) => (column.values[point] ?? null) !== null);
+  const known = axes.filter(({ column }) => isKnown(column, point));
   return known
     .map(({ column, x, y }) => [x, y(column.values[point])])
     .filter(([, y]) => Number.isFinite(y))
@@ -78,6 +83,10 @@ function drawParallel() {
     list.map((point) => svg("polyline", { class: "thread", stroke: colourOf(point), points: threadOf(point, axes) })),
     list.map((point) => svg("polyline", { class: "grip pickable", points: threadOf(point, axes), ...pickable(point) })),
     chosen,
+    baselinePoints.map((point) => [
+      svg("polyline", { class: "thread baseline", points: threadOf(point, axes) }),
+      svg("polyline", { class: "grip pickable", points: threadOf(point, axes), ...pickable(point) }),
+    ]),
     axes.map((axis) => svg("g", {}, axisDrawing(axis, pitch))),
   );
   put("parallel", drawing).scrollLeft = Math.min(band.x, band.x + band.width - byId("parallel").clientWidth);
@@ -85,6 +94,7 @@ function drawParallel() {
     "parallel-hint",
     "One line for each design. The objectives are shaded",
     drawing.querySelector(".limit") ? ", and a red mark is a constraint's limit." : ".",
+    data.baseline !== null && " The dashed line is the baseline.",
     leftOut && ` ${whole(leftOut)} more axes are left out.`,
   );
   watch((point) => chosen.setAttribute("points", threadOf(point, axes)));

@@ -95,6 +95,7 @@ function drawSimplex() {
     ofKind("front").map(dot),
     regions.map((region, index) => svg("g", { "pointer-events": "none" }, simplexRegion(region, index))),
     ofKind("table").map(dot),
+    baselinePoints.filter(isPlaced).map((point) => star(...placeOf(point), pickable(point))),
     data.corners.map(cornerLabel),
     ring,
   );
@@ -108,7 +109,7 @@ function drawSimplex() {
     regions.some((region) => region.limits) && " A region of limits is drawn around the designs that meet them.",
   );
   watch((point) => {
-    const [cx, cy] = placeOf(point);
-    fill(ring, { cx, cy }, []);
+    const [cx, cy] = isPlaced(point) ? placeOf(point) : [0, 0];
+    fill(ring, { cx, cy, visibility: isPlaced(point) ? "visible" : "hidden" }, []);
   });
 }

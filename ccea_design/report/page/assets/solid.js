@@ -19,7 +19,7 @@ function solidTrace(list, marker) {
 // The edges of the box that limits make, each followed by a break in the line.
 function boxEdges(limits, ranges) {
   const ends = limits.map((pair, i) => {
-    const [low, high] = padded(ranges[i], -0.005); // a line on the edge of the scene would be cut off
+    const [low, high] = padded(ranges[i], -0.005, objectives[i].decades); // a line on the edge of the scene would be cut off
     return [pair[0] ?? low, pair[1] ?? high].map((end) => Math.min(Math.max(end, low), high));
   });
   const corner = (bits) => ends.map((pair, i) => pair[(bits >> i) & 1]);
@@ -78,13 +78,19 @@ function drawSolid() {
   const traces = [
     ...solidRegions(ranges),
     ...Object.entries(KINDS).map(([kind, { colour }]) =>
-      solidTrace(ofKind(kind), { color: colour, size: 1.8, opacity: 0.6 }),
+      solidTrace(ofKind(kind).filter(isPlaced), { color: colour, size: 1.8, opacity: 0.6 }),
     ),
     solidTrace(table, { color: table.map(colourOf), size: 5.5, opacity: 1 }),
+    {
+      ...solidTrace(baselinePoints.filter(isPlaced), { color: BASELINE.colour, size: 5.5, symbol: "diamond" }),
+      mode: "markers+text",
+      text: BASELINE.words,
+      textfont: { color: BASELINE.colour },
+    },
     { ...solidTrace([], { symbol: "circle-open", color: INK, size: 11 }), hoverinfo: "skip" },
   ];
   const axis = (index) => ({
-    ...plotAxis(shortened(labelOf(objectives[index]), 30), { range: ranges[index] }),
+    ...columnAxis(objectives[index], ranges[index], objectives[index].decades, 30),
     gridcolor: "#d9dee4",
     showspikes: false,
     tickfont: { size: 11, color: "#5d6877" },

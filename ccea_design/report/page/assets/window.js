@@ -7,11 +7,14 @@ const WINDOW_SHAPE = {
   line: { color: "#9a6200", width: 1.5, dash: "dash" },
 };
 
-// The ends, moved outwards to round numbers at about a hundredth of the width.
-function roundedOutwards(ends) {
+// The ends, moved outwards to round numbers at about a hundredth of the width; by decades, of each end itself.
+function roundedOutwards(ends, decades) {
   const [low, high] = extent(ends);
-  const power = Math.floor(Math.log10(high - low)) - 1;
-  const rounded = [Math.floor(low / 10 ** power), Math.ceil(high / 10 ** power)].map((n) => Number(`${n}e${power}`));
+  const round = (end, outwards) => {
+    const power = Math.floor(Math.log10(decades ? Math.min(end, high - low) : high - low)) - 1;
+    return Number(`${outwards(end / 10 ** power)}e${power}`);
+  };
+  const rounded = [round(low, Math.floor), round(high, Math.ceil)];
   return rounded[0] < rounded[1] ? rounded : null;
 }
 
@@ -26,7 +29,10 @@ function regionBlock(limits) {
 }
 
 function showWindow(range) {
-  const limits = ["x", "y"].map((axis) => [objectives[frontState[axis]], roundedOutwards(range[axis])]);
+  const limits = ["x", "y"].map((axis) => {
+    const column = objectives[frontState[axis]];
+    return [column, roundedOutwards(range[axis], column.decades)];
+  });
   if (limits.some(([, ends]) => !ends)) return;
   const within = (point) => limits.every(([{ values }, [low, high]]) => values[point] >= low && values[point] <= high);
   const held = hasFront ? ofKind("table", "front").filter(within).length : 0;

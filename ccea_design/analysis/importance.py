@@ -1,0 +1,113 @@
+"""Which variables drive each quantity, said only where its model can be trusted over all of the bounds.
+
+A search crowds its designs along the front. A model can fit those well and still be wrong elsewhere, so a good
+cross-validated fit is not enough: the model must also be sure of itself, and right, where designs are sparse.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from ccea_design.analysis.models import Models, space_of
+from ccea_design.analysis.sobol import even_sample, total_indices
+from ccea_design.arrays import Floats, Mask
+from ccea_design.preference.spacing import distances
+
+# The least cross-validated R² of a model that is used at all. Noise lowers it even for a perfect model.
+_LEAST_FIT, _LEAST_NOISY_FIT = 0.7, 0.5
+# Both are shares of the variance over the bounds: the model's own uncertainty, and its cross-validated error with
+# each design weighted by the volume nearest to it. On Ishigami's function, indices are off by over 0.05 beyond them.
+_MOST_UNCERTAINTY, _MOST_ERROR = 0.04, 0.1
+# Each variable must have been tried over this share of its range. A model cannot know of a bend that it never saw.
+_LEAST_RANGE = 0.6
+# Points at which the two shares are measured, which gives them to about a tenth of their size.
+_PROBES = 500
+# The size of the Sobol sample. The least gives an index to about a tenth of its size, and the most to 0.001.
+_LEAST_SAMPLE, _MOST_SAMPLE = 256, 65_536
+# Formulas cost far less than models, and need more points: one such as 1 / x³ varies mostly in a small corner.
+_CHEAPER_FORMULAS = 10
+
+
+class Verdict(Enum):
+    """How far a quantity's model can be trusted. Only the first two have importances."""
+
+    FORMULA = "formula"
+    TRUSTED = "trusted"
+    LOCAL = "local"  # good near the evaluated designs alone
+    POOR = "poor"
+    CONSTANT = "constant"
+    TOO_FEW = "too few"
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """`fit` is the cross-validated R², and `importance` the total Sobol index of each free variable, or empty."""
+
+    verdict: Verdict
+    fit: float | None
+    importance: dict[str, float]
+
+
+def find_drivers(models: Models, predictions: int) -> dict[str, Drivers]:
+    """For each quantity of the models, from about so many predictions."""
+    space, count = space_of(models.spec), len(models.names)
+    fits, everywhere = _validate(models) if models.fitted.any() else (np.ones(count), np.zeros(count, dtype=bool))
+    verdicts = [_verdict(models, column, fits[column], everywhere[column]) for column in range(count)]
+    indices = np.full((space.dimensions, count), np.nan)
+    if space.dimensions and {Verdict.FORMULA, Verdict.TRUSTED} & set(verdicts):
+        predictions *= 1 if models.fitted.any() else _CHEAPER_FORMULAS
+        sample = min(max(predictions // (space.dimensions + 1), _LEAST_SAMPLE), _MOST_SAMPLE)
+        indices = total_indices(lambda x: models.predict(space.snap(x))[0], space.dimensions, sample)
+    found = {}
+    for name, verdict, fit, shares in zip(models.names, verdicts, fits.tolist(), indices.T):
+        if verdict in (Verdict.CONSTANT, Verdict.TOO_FEW):
+            found[name] = Drivers(verdict, None, {})
+        elif verdict in (Verdict.LOCAL, Verdict.POOR):
+            found[name] = Drivers(verdict, fit, {})
+        elif np.isnan(shares).all():
+            found[name] = Drivers(Verdict.CONSTANT, None, {})
+        else:
+            found[name] = Drivers(verdict, fit, dict(zip(models.spec.free, np.nan_to_num(shares).tolist())))
+    return found
+
+
+def _verdict(models: Models, column: int, fit: float, everywhere: bool) -> Verdict:
+    if models.exact[column]:
+        return Verdict.FORMULA
+    if not models.fitted[column]:
+        return Verdict.CONSTANT if models.enough else Verdict.TOO_FEW
+    if not fit >= (_LEAST_NOISY_FIT if models.spec.search.noisy else _LEAST_FIT):
+        return Verdict.POOR
+    return Verdict.TRUSTED if everywhere else Verdict.LOCAL
+
+
+def _validate(models: Models) -> tuple[Floats, Mask]:
+    """(q,) each: the cross-validated R², and whether the model holds over all of the bounds."""
+    space, fitted = space_of(models.spec), models.fitted
+    fits, everywhere = np.ones(len(fitted)), np.zeros(len(fitted), dtype=bool)
+    unit = np.ptp(models.y[:, fitted], axis=0)
+    errors = ((models.leave_one_out() - models.y)[:, fitted] / unit) ** 2
+    fits[fitted] = 1 - errors.mean(axis=0) / (models.y[:, fitted] / unit).var(axis=0)
+
+    probes = space.snap(even_sample(_PROBES, space.dimensions))
+    mean, std = (part[:, fitted] / unit for part in models.predict(probes))
+    error = errors[distances(probes, models.x).argmin(axis=1)].mean(axis=0)
+    if models.spec.search.noisy:
+        error -= (models.noise[fitted] / unit) ** 2
+    variance = mean.var(axis=0)
+    everywhere[fitted] = ((std**2).mean(axis=0) <= _MOST_UNCERTAINTY * variance) & (error <= _MOST_ERROR * variance)
+    return fits, everywhere & _spans_the_bounds(models)
+
+
+def _spans_the_bounds(models: Models) -> bool:
+    space = space_of(models.spec)
+    for column, grid, unordered in zip(models.x.T, space.grids, space.unordered):
+        if grid is not None and unordered:
+            if len(np.unique(column)) < len(grid):
+                return False
+        elif np.ptp(column) < _LEAST_RANGE * (1.0 if grid is None else np.ptp(grid)):
+            return False
+    return True

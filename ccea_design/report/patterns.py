@@ -1,0 +1,161 @@
+"""In sentences: what the table's designs have in common, what changes along the front, and where designs fail.
+
+All of it is read from the evaluations, with no model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ccea_design.arrays import Floats, Mask
+from ccea_design.config.spec import Spec
+from ccea_design.errors import listed
+from ccea_design.report.summary import Summary
+from ccea_design.results import Row, brief, values_of
+from ccea_design.space.domains import Listed
+
+# A variable that stays within this share of its range counts as the same in all rows.
+_NARROW = 0.05
+# The rank correlation from which a variable is said to follow an objective. Fewer rows agree by chance too often.
+_STEADY, _FEWEST_ROWS = 0.8, 3
+# A sentence names no more variables than this.
+_NAMED = 6
+# One side of a variable is blamed if it holds this share of the failures, and this share of its evaluations failed.
+_BLAMED, _FEWEST_FAILURES = 0.8, 5
+_DIGITS = 3
+
+
+def table_sentences(summary: Summary) -> list[str]:
+    spec, rows = summary.spec, summary.result.front
+    if len(rows) < 2:
+        return []
+    x = summary.outcomes.x[np.searchsorted(summary.outcomes.numbers, [row.evaluation or 0 for row in rows])]
+    cells = [values_of(row) for row in rows]
+    values = {name: [row.get(name) for row in cells] for name in spec.free}
+    active = {name: axis for axis, name in enumerate(spec.free) if None not in values[name]}
+    moving = {name: x[:, axis] for name, axis in active.items() if _moves(spec, name, x[:, axis])}
+    same = {name: values[name] for name in active if name not in moving}
+    return [*_in_common(summary, same), *_along_the_front(spec, rows, moving, values)]
+
+
+def _is_choice(spec: Spec, name: str) -> bool:
+    domain = spec.free[name]
+    return isinstance(domain, Listed) and not domain.ordered
+
+
+def _moves(spec: Spec, name: str, positions: Floats) -> bool:
+    return bool(np.ptp(positions) > (0 if _is_choice(spec, name) else _NARROW))
+
+
+def _with_unit(spec: Spec, name: str, text: str) -> str:
+    return f"{text} {spec.units.get(name, '')}".rstrip()
+
+
+def _ends(first: Any, last: Any) -> tuple[str, str]:
+    """Both with as many digits as tell them apart."""
+    digits = next((d for d in range(_DIGITS, 16) if brief(first, d) != brief(last, d)), _DIGITS)
+    return brief(first, digits), brief(last, digits)
+
+
+def _joined(parts: list[str]) -> str:
+    if len(parts) > _NAMED:
+        return listed(parts, _NAMED)
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _in_common(summary: Summary, same: dict[str, list[Any]]) -> Iterator[str]:
+    spec, insights = summary.spec, summary.result.insights
+    bounded = set()
+    for end in ("upper", "lower"):
+        if names := [name for name in same if all(insight.at_bound.get(name) == end for insight in insights)]:
+            bounded.update(names)
+            place = f"its {end} bound" if len(names) == 1 else f"their {end} bounds"
+            yield f"All have {_joined(names)} on {place}."
+    parts = []
+    for name, values in same.items():
+        if name not in bounded:
+            low, high = (values[0], values[0]) if _is_choice(spec, name) else (min(values), max(values))
+            words = f"= {brief(low)}" if low == high else "between {} and {}".format(*_ends(low, high))
+            parts.append(_with_unit(spec, name, f"{name} {words}"))
+    if parts:
+        yield f"All have {_joined(parts)}."
+    inequalities = [name for name, rule in spec.constraints.items() if not rule.equality]
+    if tight := [name for name in inequalities if all(name in insight.active for insight in insights)]:
+        yield f"All are at the limit of {_joined(tight)}."
+
+
+def _ranks(values: Floats) -> Floats:
+    """Centred and of length 1, so that a product of two is Spearman's correlation. Equal values share a rank."""
+    ordered = np.sort(values)
+    ranks = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")
+    centred = ranks - ranks.mean()
+    return np.asarray(centred / (np.linalg.norm(centred) or 1.0))
+
+
+def _along_the_front(
+    spec: Spec, rows: list[Row], moving: dict[str, Floats], values: dict[str, list[Any]]
+) -> Iterator[str]:
+    # Two objectives order the front in one way, so the second one stands for both.
+    names = list(spec.objectives)[-1:] if len(spec.objectives) == 2 else list(spec.objectives)
+    gains = {name: -spec.objectives[name].sign * np.array([row.objectives[name] for row in rows]) for name in names}
+    trends: dict[str, list[str]] = {name: [] for name in names}
+    unsteady = []
+    for name, positions in moving.items():
+        agreement = {objective: float(_ranks(positions) @ _ranks(gain)) for objective, gain in gains.items()}
+        objective = max(agreement, key=lambda key: abs(agreement[key]))
+        order = np.argsort(gains[objective], kind="stable")
+        first, last = _ends(values[name][order[0]], values[name][order[-1]])
+        change = positions[order[-1]] - positions[order[0]]
+        if _is_choice(spec, name):
+            verb, steady = "changes", np.count_nonzero(np.diff(positions[order])) == 1
+        else:
+            verb = "grows" if change > 0 else "falls"
+            steady = np.sign(change) * agreement[objective] >= _STEADY
+        if steady and len(rows) >= _FEWEST_ROWS:
+            trends[objective].append(_with_unit(spec, name, f"{name} {verb} from {first} to {last}"))
+        else:
+            unsteady.append(name)
+    for objective, parts in trends.items():
+        if parts:
+            yield f"Towards {'less' if spec.objectives[objective].sign > 0 else 'more'} {objective}, {_joined(parts)}."
+    if unsteady:
+        yield f"They differ in {_joined(unsteady)}, with no steady trend."
+
+
+def failure_sentence(summary: Summary) -> str:
+    """The one side of one variable that holds nearly all failures and little else; or nothing."""
+    spec, outcomes = summary.spec, summary.outcomes
+    rows = np.flatnonzero(outcomes.applies & ~outcomes.excused)
+    failed = ~outcomes.ok[rows]
+    if not _FEWEST_FAILURES <= failed.sum() <= len(rows) - _FEWEST_FAILURES:
+        return ""
+    sides = [
+        (name, words, held, edge)
+        for name, positions in zip(spec.free, outcomes.x[rows].T)
+        for words, held, edge in _suspect_sides(positions, failed, _is_choice(spec, name))
+    ]
+    name, words, held, edge = min(sides, key=lambda side: np.count_nonzero(side[2] != failed))
+    caught, total = int((held & failed).sum()), int(failed.sum())
+    if caught < _BLAMED * max(total, held.sum()) or (held & ~failed).sum() > (~failed).sum() / 2:
+        return ""
+    if (value := outcomes.history.variables[name].item(rows[edge])) is None:
+        return ""
+    place = _with_unit(spec, name, f"{name} {words} {brief(value, _DIGITS + 1)}")
+    count = f"All {total:,}" if caught == total else f"{caught:,} of the {total:,}"
+    worked = int(held.sum()) - caught
+    return f"{count} failed evaluations have {place}, where {f'only {worked:,}' if worked else 'none'} worked."
+
+
+def _suspect_sides(positions: Floats, failed: Mask, choice: bool) -> Iterator[tuple[str, Mask, int]]:
+    """The parts of a variable's range that best match the failures: words, the rows within, and a row on the edge."""
+    levels, first, level = np.unique(positions, return_index=True, return_inverse=True)
+    excess = np.bincount(level, np.where(failed, 1, -1))
+    if choice:
+        yield "=", level == excess.argmax(), int(first[excess.argmax()])
+        return
+    low, high = int(excess.cumsum().argmax()), len(levels) - 1 - int(excess[::-1].cumsum().argmax())
+    yield "at or below", level <= low, int(first[low])
+    yield "at or above", level >= high, int(first[high])
