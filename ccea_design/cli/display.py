@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from rich.console import Console
 
 from ccea_design.cli import terminal
+from ccea_design.cli.designs import print_designs
 from ccea_design.cli.scatter import print_scatter
-from ccea_design.cli.tables import TableColumn, print_table
 from ccea_design.config.regions import in_words
 from ccea_design.config.spec import Spec
 from ccea_design.errors import counted, listed
@@ -15,16 +17,39 @@ from ccea_design.report.insights import exchange_sentence
 from ccea_design.report.summary import Summary
 from ccea_design.results import GROUPS, Evaluation, Insight, Row, brief, values_of
 
-_BLOCKS = 2
+# What follows a result on the screen: how the run ended, its files, up to four commands to go on with, and the prompt.
+_CLOSING_LINES = 9
+# The short form has at least so many rows, however low the terminal is.
+_FEWEST_ROWS = 3
 
 
 def print_result(console: Console, summary: Summary, rows: list[Row]) -> None:
-    """`rows` are those of the result's table that are wanted, in the order wanted."""
-    spec, result = summary.spec, summary.result
-    if result.title:
-        terminal.prose(console, result.title, "bold")
+    """`rows` are those of the result's table that are wanted, in the order wanted.
+
+    If the whole table is wanted and would scroll off the screen, a short form of it comes last.
+    """
+    if summary.result.title:
+        terminal.prose(console, summary.result.title, "bold")
     print_scatter(console, summary, rows)  # first, so that the table is what stays on a short screen
-    insights = {insight.evaluation: insight for insight in result.insights}
+    _print_tables(console, summary, rows)
+    if rows and rows is summary.result.front and not _fits(console, lambda: _print_tables(console, summary, rows)):
+        roles = _roles(summary)
+        while len(roles) > _FEWEST_ROWS and not _fits(console, lambda: _print_in_short(console, summary, roles)):
+            roles.pop()
+        _print_in_short(console, summary, roles)
+
+
+def _fits(console: Console, show: Callable[[], None]) -> bool:
+    """Whether all that `show` prints after its first, empty line stays on the screen. A file has no screen."""
+    if not console.is_terminal:
+        return True
+    with console.capture() as captured:
+        show()
+    return captured.get().count("\n") - 1 + _CLOSING_LINES <= console.height
+
+
+def _print_tables(console: Console, summary: Summary, rows: list[Row]) -> None:
+    spec, result = summary.spec, summary.result
     left_out: list[str] = []
     for region, picks in zip(spec.regions, summary.picks):
         if not (own := [row for row in rows if row.region == region.name]):
@@ -35,14 +60,14 @@ def print_result(console: Console, summary: Summary, rows: list[Row]) -> None:
         terminal.say(console)
         terminal.prose(console, f"Region {region.name}: {state}", "bold cyan" if own[0].inside else "bold yellow")
         terminal.prose(console, f"{_capital(in_words(region, spec.objectives, spec.units))}.", "dim")
-        knee = next((found for row in own if (found := insights[row.evaluation or 0]).knee), None)
-        left_out += _print_rows(console, spec, own, knee.evaluation if knee else None)
-        if knee:
-            terminal.prose(console, f"* Knee: evaluation {knee.evaluation}. {' '.join(_advice(summary, knee))}".strip())
+        terminal.say(console)
+        left_out += print_designs(console, summary, own)
+        _print_knee(console, summary, own)
     if result.least_violating:
         terminal.say(console)
         terminal.prose(console, "No feasible design was found. These violate the constraints least:", "bold red")
-        left_out += _print_rows(console, spec, result.least_violating, None)
+        terminal.say(console)
+        left_out += print_designs(console, summary, result.least_violating)
     elif not result.front:
         terminal.prose(console, "There is no feasible design yet.")
     if left_out:
@@ -54,35 +79,37 @@ def print_result(console: Console, summary: Summary, rows: list[Row]) -> None:
         terminal.prose(console, note, "yellow")
 
 
-def _print_rows(console: Console, spec: Spec, rows: list[Row], knee: int | None) -> list[str]:
-    def column(name: str) -> TableColumn:
-        return TableColumn(name, spec.units.get(name, ""), [cells.get(name) for cells in values])
+def _print_knee(console: Console, summary: Summary, rows: list[Row]) -> None:
+    """Says nothing unless just one of the rows is a knee."""
+    numbers = {row.evaluation for row in rows}
+    knees = [insight for insight in summary.result.insights if insight.knee and insight.evaluation in numbers]
+    if len(knees) == 1:
+        terminal.prose(console, " ".join([f"* Knee: evaluation {knees[0].evaluation}.", *_advice(summary, knees[0])]))
 
-    values = [values_of(row) for row in rows]
-    gaps = [
-        TableColumn(f"{name} gap", spec.units.get(name, ""), [row.gap.get(name, 0.0) for row in rows])
-        for name in dict.fromkeys(name for row in rows for name in row.gap)
-    ]
-    constants = {name for name, formula in spec.calculator.formulas.items() if not formula.names}
-    further = [name for row in rows for name in row.outputs if name not in constants]
-    further.sort(key=lambda name: name in spec.calculator.formulas)
-    names = [
-        name
-        for name in dict.fromkeys([*spec.objectives, *spec.free, *spec.constraints, *further])
-        if any(name in v for v in values)
-    ]
-    columns = [column(name) for name in names]
-    lead = sum(name in spec.objectives for name in names)
-    labels = [f"{'*' if row.evaluation == knee and knee else ''}{row.evaluation or 'not run'}" for row in rows]
+
+def _roles(summary: Summary) -> list[tuple[Row, str]]:
+    """The rows that sum up the table, the most telling first, each with the reason why it is one of them."""
+    result, knees = summary.result, {insight.evaluation for insight in summary.result.insights if insight.knee}
+    found = []
+    for region in result.regions:
+        if own := [row for row in result.front if row.region == region.name]:
+            row = next((row for row in own if row.evaluation in knees), own[len(own) // 2])
+            role = "knee of" if row.evaluation in knees else "in" if row.inside else "outside"
+            found.append((row, "knee" if role == "knee of" and len(result.regions) == 1 else f"{role} {region.name}"))
+    for name, objective in summary.spec.objectives.items():
+        best = min(result.front, key=lambda row: objective.sign * float(row.objectives[name]))
+        found.append((best, f"{'least' if objective.sign > 0 else 'most'} {name}"))
+    first = {row.evaluation: role for row, role in reversed(found)}
+    return [(row, role) for row, role in found if first[row.evaluation] == role]
+
+
+def _print_in_short(console: Console, summary: Summary, roles: list[tuple[Row, str]]) -> None:
+    result, rows = summary.result, [row for row, _ in roles]
+    above = f"The whole table and {counted(len(result.notes), 'note')} are" if result.notes else "The whole table is"
     terminal.say(console)
-    essential = sum(name in spec.objectives or name in spec.free or name in spec.constraints for name in names)
-    return print_table(
-        console,
-        TableColumn("evaluation", "", labels),
-        [*columns[:lead], *gaps, *columns[lead:]],
-        _BLOCKS,
-        essential + len(gaps),
-    )
+    terminal.prose(console, f"In short, from {counted(len(result.front), 'design')}. {above} above.", "bold cyan")
+    print_designs(console, summary, rows, [role for _, role in roles])
+    _print_knee(console, summary, rows)
 
 
 def _advice(summary: Summary, insight: Insight) -> list[str]:

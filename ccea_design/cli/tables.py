@@ -37,7 +37,7 @@ class TableColumn:
 
     @cached_property
     def heading(self) -> list[str]:
-        lines = chop_cells(terminal.clean(self.name), _LONGEST_TEXT)
+        lines = chop_cells(terminal.clean(self.name), _LONGEST_TEXT) or [""]
         return [*lines, *chop_cells(terminal.clean(f"[{self.unit}]"), _LONGEST_TEXT)] if self.unit else lines
 
     @cached_property
