@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import typer
@@ -12,6 +13,7 @@ import typer
 from ccea_design import api
 from ccea_design.cli import display, terminal
 from ccea_design.cli.actions import command_line
+from ccea_design.cli.origins import print_origins
 from ccea_design.config.document import Document
 from ccea_design.config.options import Options
 from ccea_design.config.regions import in_words
@@ -57,6 +59,7 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
             log.warning(remark)
         return
     folder = out or api.run_folder(file)
+    project = replace(project, source=replace(project.source, keep="all"))  # the work folder is looked at below
     terminal.say(console)
     if not (evaluation := api.try_out(project, folder, options)):
         terminal.prose(
@@ -64,6 +67,7 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
         )
         raise typer.Exit(terminal.INFEASIBLE)
     display.print_evaluation(console, spec, evaluation, exact=False)
+    print_origins(project, folder / "work" / str(evaluation.evaluation))
     if evaluation.status != "ok":
         if (work := folder / "work" / str(evaluation.evaluation)).exists():
             terminal.say(console, f"Its folder is {work}")

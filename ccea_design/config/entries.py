@@ -216,18 +216,53 @@ class ProblemEntry(SimulatorEntry):
     """Keyword arguments for the problem's factory."""
 
 
+def _column(value: object) -> str | int:
+    if isinstance(value := _whole(value), str) and value.strip() and "\n" not in value:
+        return value
+    if type(value) is not int or value < 1:
+        raise ValueError('must be a header in quotes, such as "CL", or a number from 1 for the first column')
+    return value
+
+
+def _match(value: object) -> str | int:
+    if isinstance(word := _keyword(value), str) and word in _MATCHES:
+        return word
+    if type(number := _whole(value)) is not int or not 1 <= number <= 10**12:
+        raise ValueError('must be "first", "last", "all", or a number from 1, without quotes')
+    return number
+
+
+_MATCHES = ["first", "last", "all"]
+_FROM_ONE = {"type": "integer", "minimum": 1}
+_Column = Annotated[str | int, PlainValidator(_column), _either({"type": "string", "pattern": r"\S"}, _FROM_ONE)]
+_Match = Annotated[str | int, PlainValidator(_match), _either({"type": "string", "enum": _MATCHES}, _FROM_ONE)]
+_Steps = Annotated[Any, _either({"type": "string"}, _WORDS, {"type": "array", "items": _WORDS})]
+
+
 class OutputEntry(Entry):
-    synonyms = {"regex": "pattern"}
+    synonyms = {"regex": "pattern", "header": "column", "heading": "after", "row": "match", "index": "match"}
 
     file: str | None = None
     """A file in the work folder; by default, standard output."""
     pattern: str | None = None
-    """A regular expression whose group is the value. The last match counts."""
+    """A regular expression whose group is the value."""
+    column: _Column | None = None
+    """A table's column: its header, or its number from 1."""
+    after: str | None = None
+    """A regular expression for a heading. The first table, or match of the pattern, below each such line is read."""
+    match: _Match | None = None
+    """Which row or match counts: "first", "last", "all" or a number from 1. By default all rows, and the last match."""
 
 
 class CommandEntry(SimulatorEntry):
-    run: Annotated[Any, _either({"type": "string"}, _WORDS, {"type": "array", "items": _WORDS})]
+    synonyms = {"input": "stdin", "postprocess": "post", "post_process": "post"}
+
+    run: _Steps
     """The program and its arguments, or a list of such lists to run in turn. Never a shell."""
+    stdin: str | None = None
+    """A file in the work folder, such as a template, that the first step reads as its standard input."""
+    post: _Steps = None
+    """Steps that only read results. After a change to them, --reuse runs them alone on the kept work folders."""
     templates: dict[str, str] = Field(default_factory=dict)
     """Files to write into the work folder, each from a template with {name} filled in."""
     copy_: Paths = Field(default_factory=list, alias="copy")
@@ -247,6 +282,8 @@ class CommandEntry(SimulatorEntry):
     protocol: Keyword[Literal["dakota", "dakota-aprepro"]] | None = None
     responses: list[str] | None = None
     """The names of a Dakota driver's values, in its order."""
+    order: Keyword[Literal["type", "dakota"]] | None = None
+    """Where a Dakota driver gets fixed variables: among the others of their type, or last, as in Dakota."""
 
 
 class DesignFile(Entry):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -37,6 +37,8 @@ def read_delimited(data: bytes, name: str, names: Names) -> Sheet:
     if separator == _SPACES:
         header = (header[0], header[1][1:]) if header[1][0] in ("#", "%") else header
         rows = [row for row in rows if not str(row[1][0]).startswith(("#", "%"))]
+        spaced_choices = sorted((word.split() for word in names.words if " " in word), key=len, reverse=True)
+        rows = [(number, _rejoined(cells, len(header[1]), spaced_choices)) for number, cells in rows]
         _check_aligned(name, header, rows)
     return Sheet(f"{name}, line", header, rows, "." if separator in (",", _SPACES) else None)
 
@@ -77,6 +79,16 @@ def _records(lines: list[str], start: int, separator: str, name: str) -> Iterato
             number = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f'{name}, line {number}: a quote (") is never closed, or a cell is far too long.') from error
+
+
+def _rejoined(cells: Sequence[Value], width: int, choices: list[list[str]]) -> list[Value]:
+    """Dakota writes a choice such as `two words` with no quotes, so that it has fallen into several cells."""
+    joined, at = list(cells), 0
+    while len(joined) > width and at < len(joined):
+        if words := next((words for words in choices if joined[at : at + len(words)] == words), None):
+            joined[at : at + len(words)] = [" ".join(words)]
+        at += 1
+    return joined
 
 
 def _check_aligned(name: str, header: Line, rows: list[Line]) -> None:

@@ -11,7 +11,7 @@ from ccea_design.store.database import Store
 from ccea_design.store.records import Record, Records
 
 # The parts of a command's fingerprint that say how its results are read.
-READING = frozenset(f"command.{key}" for key in ("outputs", "fail_if", "require", "responses"))
+READING = frozenset(f"command.{key}" for key in ("outputs", "fail_if", "require", "responses", "post"))
 
 
 def reread(

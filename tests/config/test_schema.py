@@ -58,6 +58,21 @@ def test_the_schema_takes_what_the_reader_takes(validator, text, valid):
     assert validator.is_valid(data) == read == valid
 
 
+@pytest.mark.parametrize(
+    ("output", "valid"),
+    [
+        ({"column": "CL", "after": "x", "match": "First"}, True),
+        ({"column": 3, "match": 2}, True),
+        ({"column": 0}, False),
+        ({"column": " "}, False),
+        ({"match": "max"}, False),
+    ],
+)
+def test_the_schema_knows_how_outputs_are_read(validator, output, valid):
+    command = {"run": "a", "stdin": "b", "post": [["c"]], "order": "dakota", "outputs": {"f": output}}
+    assert validator.is_valid({"command": command}) == valid
+
+
 def test_the_short_forms_of_a_command_are_valid(validator):
     assert validator.is_valid(
         {"command": {"run": "a b", "copy": "models", "exit_codes": 0, "protocol": "Dakota-Aprepro"}}

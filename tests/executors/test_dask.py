@@ -13,6 +13,7 @@ import pytest
 
 import ccea_design
 from ccea_design import limits
+from dask_support import need_dask
 from support import ROOT, TOY_BODY, ccea, wait_until
 
 # Appends the size of each set of files that reaches the worker to a log.
@@ -216,6 +217,7 @@ def test_case_55_the_slurm_script_renews_a_job_over_tls(toy, survivors):
 
 
 def test_a_scheduler_that_cannot_be_used(toy):
+    need_dask()
     toy.design(budget=3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -2,13 +2,14 @@ import contextlib
 import json
 import math
 import re
+from array import array
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ccea_design import limits
-from ccea_design.simulators.command import outputs
+from ccea_design.simulators.command import matches, outputs
 from ccea_design.simulators.command.dakota import Dakota
 from ccea_design.simulators.command.outputs import OutputError
 
@@ -66,7 +67,7 @@ def test_encodings_colours_and_progress_lines(encoding):
 
 def test_json():
     text = '{"a": 1.5D+03, "b": "2.5", "c": {"d": [4]}, "e": [1, 2], "f": null, "g": "007", "h": ****, "i": .5}'
-    expected = {"a": 1500.0, "b": 2.5, "c.d": 4, "e": "[1, 2]", "g": "007", "h": "****", "i": 0.5}
+    expected = {"a": 1500.0, "b": 2.5, "c.d": 4, "e": array("d", [1, 2]), "g": "007", "h": "****", "i": 0.5}
     assert outputs.from_json(text, "r.json", {"b"}) == expected
 
 
@@ -78,13 +79,67 @@ def test_bad_json(text, reason):
         outputs.from_json(text, "r.json", ())
 
 
-def test_last_match_counts():
-    assert outputs.from_pattern("gain 1\ngain 2.0D0\nend", re.compile(r"gain (\S+)")) == 2.0
-    assert outputs.from_pattern("end", re.compile(r"gain (\S+)")) is None
+def test_lists_in_json(monkeypatch):
+    found = outputs.from_json(
+        '{"a": [1, 2D0, null], "b": [], "c": [1, "x"], "d": [[1, 2], [3]], "e": [true, 1]}', "", ()
+    )
+    assert (found["a"][:2], math.isnan(found["a"][2]), found["b"]) == (array("d", [1, 2]), True, array("d"))
+    assert [found[name] for name in "cde"] == ['[1, "x"]', "[[1, 2], [3]]", "[true, 1]"]
+    monkeypatch.setattr(limits, "ARRAY_VALUES", 2)
+    assert outputs.from_json('{"a": [1, 2, 3], "b": 1}', "r.json", {"b"}) == {"b": 1}
+    with pytest.raises(OutputError, match=r"a in r\.json has 3 values, and the limit for an array is 2"):
+        outputs.from_json('{"a": [1, 2, 3]}', "r.json", {"a"})
 
 
-@pytest.mark.parametrize("text", ["1.5 2", "1.5 mass\n2 stress\n", "\t.15D+01 f\r\n\n2", "1.5\nmass\n2 other"])
-def test_dakota_results(text):
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("a = 14.0  CL = 1.2", {"a": 14.0, "CL": 1.2}),
+        ("a=14.0,CL=1.2,CD=3", {"a": 14.0, "CL": 1.2}),
+        ("a: 14 CL: 1\na: 14 deg; CL: 1.2", {"a": 14, "CL": 1.2}),
+        ("CL = 0.5\na = 14  CL = 1.2", {"a": 14, "CL": 0.5}),
+        ("a = 14 max CL = 1.2\nmax  CL = 3\na = 14  dCL = 2", {"a": 14}),
+    ],
+)
+def test_case_46_a_later_pair_counts_where_no_line_starts_with_its_name(text, expected):
+    assert outputs.from_lines(text, {"a", "CL"}) == expected
+
+
+@pytest.mark.parametrize(
+    ("after", "which", "expected"),
+    [
+        (None, "last", 4),
+        (None, "first", 1),
+        (None, 2, 2.0),
+        (None, "all", array("d", [1, 2, 3, 4])),
+        ("^hot", "all", array("d", [2, 4])),
+    ],
+)
+def test_match_picks_among_the_matches_of_a_pattern(after, which, expected):
+    text = "gain 1\nhot\ngain 2.0D0\ngain 3\nhot\ngain 4"
+    found = matches.of_pattern(text, re.compile(r"gain (\S+)"), after and re.compile(after, re.MULTILINE))
+    assert matches.pick(text, found, which, numeric=False)[0] == expected
+
+
+def test_a_heading_does_not_borrow_the_match_of_the_next():
+    with pytest.raises(matches.UnreadableError, match='below line 1: "hot"'):
+        list(matches.of_pattern("hot\nhot\ngain 1", re.compile("gain (.)"), re.compile("hot")))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5 2",
+        "1.5 mass\n2 stress\n",
+        "\t.15D+01 f\r\n\n2",
+        "1.5\nmass\n2 other",
+        "1.5 [kg] 2 [MPa]",
+        "1.5 1st_mode\n2 2nd",
+        "1.5 mass\n2 stress\n[ 1 2 ]\n[3 4]\n[[ 1 2 3 4 ]]",
+        "1.5 2 [1] [-2]",
+    ],
+)
+def test_case_50_dakota_results(text):
     assert DRIVER.results(text) == {"mass": 1.5, "stress": 2}
 
 
@@ -93,6 +148,7 @@ def test_dakota_results(text):
     [
         ("1", "1 value, but responses names 2"),
         ("1 2 3", "3 values"),
+        ("1 [ 7 ]", "1 value"),
         ("1 stress 2 mass", "value 1 .* labelled stress"),
         ("1 mass 2 mass", "value 2 .* labelled mass"),
         ("1 **** 2", "where a number should be"),
@@ -126,8 +182,8 @@ def test_any_bytes_give_storable_values_or_a_reason(data):
     ):
         with contextlib.suppress(OutputError):
             found = read()
-            assert all(isinstance(cell, int | float | str) for cell in found.values())
-            json.dumps(found, ensure_ascii=False).encode()
+            assert all(isinstance(cell, int | float | str | array) for cell in found.values())
+            json.dumps(found, ensure_ascii=False, default=list).encode()
 
 
 @pytest.mark.parametrize("unit", [" ", "1", "a", "=", '\\"', "\x1b[", "1."])

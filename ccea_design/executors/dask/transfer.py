@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 
 from ccea_design import limits
 from ccea_design.errors import InputError
+from ccea_design.simulators.command.finished import LEFT_OUT
 from ccea_design.simulators.fingerprint import label, walk
-
-LEFT_OUT = "not_returned.txt"
 
 
 class Item(NamedTuple):

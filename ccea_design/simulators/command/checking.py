@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
+import dataclasses
+import hashlib
+import json
 import os
 import re
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PurePosixPath
 
 from ccea_design import limits
 from ccea_design.config.document import Document, Place
 from ccea_design.config.entries import CommandEntry
 from ccea_design.config.spec import Spec
 from ccea_design.config.text import read_bytes
-from ccea_design.errors import InputError, hint, listed, shown
+from ccea_design.errors import InputError, hint, listed, log, shown
 from ccea_design.registry import local_imports
 from ccea_design.simulators import fingerprint
 from ccea_design.simulators.command import batch_files, dakota, programs, steps
 from ccea_design.simulators.command.finished import FINISHED
 from ccea_design.simulators.command.placeholders import Placeholders
-from ccea_design.simulators.command.reading import STDERR, STDOUT, VARIABLES, Output, Reading
+from ccea_design.simulators.command.post import POST_STDERR, POST_STDOUT, RECORD
+from ccea_design.simulators.command.reading import STDERR, STDOUT, VARIABLES
+from ccea_design.simulators.command.reading_rules import check_reading, in_work_folder
 from ccea_design.simulators.command.simulator import Command, Step, Written
 from ccea_design.simulators.command.templates import Template, spelt
 from ccea_design.simulators.paths import local_path
-from ccea_design.space.domains import Domain, Interval, Listed, Steps
+from ccea_design.space.domains import Listed
+
+_RUN, _POST = ("command", "run"), ("command", "post")
+_SCRIPTS = (".py", ".sh", ".awk", ".pl", ".m", ".R", ".jl", ".bat", ".ps1")
 
 
 @dataclass(frozen=True)
@@ -39,48 +47,70 @@ def check_command(document: Document, entry: CommandEntry, spec: Spec | None) ->
     here, placeholders = document.folder, Placeholders(document, spec)
     copies, links = _brought(document, entry)
     templates, sources = _templates(document, entry, placeholders, links)
-    words = steps.split_steps(document, entry.run)
+    words = steps.split_steps(document, _RUN, entry.run)
+    post_words = [] if entry.post is None else steps.split_steps(document, _POST, entry.post)
+    present = {PurePosixPath(name).parts[0] for name in (*copies, *links, *templates, *_ours(entry))}
     command = Command(
         here=here,
-        steps=_steps(document, entry, words, placeholders, set(templates)),
+        steps=_steps(document, _RUN, entry, words, placeholders, set(templates)),
+        post=_post_steps(document, entry, post_words, placeholders.spec, {*copies, *templates}),
+        stdin=_stdin(document, entry, present, {**copies, **links}, set(templates)),
         templates=templates,
         copies={name: fingerprint.label(path, here) for name, path in copies.items()},
         links=links,
         env=_environment(document, entry, placeholders),
         formulas=placeholders.formulas,
         exit_codes=entry.exit_codes or range(255 if entry.protocol else 1),
-        reading=_reading(document, entry, spec, placeholders.spec),
+        reading=check_reading(document, entry, spec, placeholders.spec),
     )
-    arguments = [word for step in words for word in step[1:]]
     if not document.faults:
         placeholders.warn(templated=bool(templates) and not entry.protocol)
-    present = {PurePosixPath(name).parts[0] for name in (*copies, *links, *templates, *_ours(entry))}
-    steps.warn_of_arguments(document, arguments, present)
+    for place, lists in ((_RUN, words), (_POST, post_words)):
+        steps.warn_of_arguments(document, place, [word for step in lists for word in step[1:]], present)
 
-    texts = [*arguments, *(value for value in entry.env.values() if isinstance(value, str) and "{here}" in value)]
+    texts = [value for value in entry.env.values() if isinstance(value, str) and "{here}" in value]
+    named, fixed = _named_files(here, words, command.steps, texts)
+    post_named, post_fixed = _named_files(here, post_words, command.post, [])
+    files = (*copies.values(), *named, *post_named)
+    if document.faults:
+        return Checked(command, {}, files)
+    settings = entry.model_dump(by_alias=True, exclude={"keep", "depends", "version", "post"}, exclude_defaults=True)
+    settings |= {"run": words, "order": entry.order if entry.order == "dakota" else None}
+    if post_words:  # one part, files included, since a change to any of it is met in the same way
+        digests = fingerprint.of_files(post_named, here) | fingerprint.of_files(post_fixed, None)
+        settings["post"] = hashlib.sha256(json.dumps([post_words, digests], sort_keys=True).encode()).hexdigest()
+        command = dataclasses.replace(command, post_version=settings["post"])
+    formulas = {name: text for name, text in document.data.get("formulas", {}).items() if name in placeholders.reached}
+    parts = fingerprint.of_files([*copies.values(), *named, *sources, *links.values()], here)
+    parts |= fingerprint.of_files(fixed, None) | fingerprint.of_settings("command", settings)
+    return Checked(command, parts | fingerprint.of_settings("formulas", formulas), files)
+
+
+def _named_files(
+    here: Path, words: list[list[str]], found: tuple[Step, ...], texts: list[str]
+) -> tuple[list[Path], list[Path]]:
+    """The files that these steps and texts name: those that move with the project, and those at a fixed place."""
+    texts = [*(word for step in words for word in step[1:]), *texts]
     named = [file for text in texts for file in steps.named_files(text, here)]
-    named += [Path(os.path.normpath(here / step.program)) for step in command.steps if step.home == "here"]
+    named += [Path(os.path.normpath(here / step.program)) for step in found if step.home == "here"]
     named += [module for file in named if file.suffix == ".py" for module in local_imports(file, file.parent)]
     absolute = {Path(word) for step in words for word in step if os.path.isabs(word)}
     fixed = [file for file in named if file in absolute and not file.is_relative_to(here)]
-    files = (*copies.values(), *(file for file in named if file not in fixed))
-    if document.faults:
-        return Checked(command, {}, files)
-    settings = entry.model_dump(by_alias=True, exclude={"keep", "depends", "version"}, exclude_defaults=True)
-    formulas = {name: text for name, text in document.data.get("formulas", {}).items() if name in placeholders.reached}
-    parts = fingerprint.of_files([*files, *sources, *links.values()], here) | fingerprint.of_files(fixed, None)
-    parts |= fingerprint.of_settings("command", settings | {"run": words}) | fingerprint.of_settings(
-        "formulas", formulas
-    )
-    return Checked(command, parts, files)
+    return [file for file in named if file not in fixed], fixed
 
 
 def _ours(entry: CommandEntry) -> list[str]:
-    return [STDOUT, STDERR, VARIABLES, FINISHED, *([dakota.PARAMETERS] if entry.protocol else [])]
+    post = [POST_STDOUT, POST_STDERR, RECORD] if entry.post else []
+    return [STDOUT, STDERR, VARIABLES, FINISHED, *post, *([dakota.PARAMETERS] if entry.protocol else [])]
 
 
 def _steps(
-    document: Document, entry: CommandEntry, words: list[list[str]], placeholders: Placeholders, made: set[str]
+    document: Document,
+    place: Place,
+    entry: CommandEntry,
+    words: list[list[str]],
+    placeholders: Placeholders,
+    made: set[str],
 ) -> tuple[Step, ...]:
     run = document.data.get("run")
     elsewhere = "PATH" in entry.env or (isinstance(run, dict) and bool(run.get("scheduler")))
@@ -88,21 +118,68 @@ def _steps(
     for program, *arguments in words:
         # An earlier step may build the program, as in: cc -o sim sim.c, then ./sim
         built = {word for word in earlier if program == f"./{word}" and not os.path.isfile(document.folder / word)}
-        name, home = steps.find_program(document, program, made | built, elsewhere)
-        found.append(Step(name, home, tuple(placeholders.in_text(steps.PLACE, word) for word in arguments)))
+        name, home = steps.find_program(document, place, program, made | built, elsewhere)
+        found.append(Step(name, home, tuple(placeholders.in_text(place, word) for word in arguments)))
         if batch_files.is_batch((home == "PATH" and programs.on_path(name, None)) or name):
-            _check_batch_arguments(document, found[-1], placeholders.spec)
+            _check_batch_arguments(document, place, found[-1], placeholders.spec)
         earlier.update(word.removeprefix("./") for word in arguments)
     return tuple(found)
 
 
-def _check_batch_arguments(document: Document, step: Step, spec: Spec | None) -> None:
+def _post_steps(
+    document: Document, entry: CommandEntry, words: list[list[str]], spec: Spec | None, brought: set[str]
+) -> tuple[Step, ...]:
+    """They must be able to run in an old work folder, from what that folder holds."""
+    if not words:
+        return ()
+    placeholders = Placeholders(document, spec)
+    found = _steps(document, _POST, entry, words, placeholders, set(entry.templates))
+    for field in dict.fromkeys(field for step in found for argument in step.arguments for field in argument.fields):
+        if field.name in placeholders.formulas or (
+            field.name == "evaluation" and spec and field.name not in spec.variables
+        ):
+            document.fault(
+                _POST,
+                f"{field} cannot stand in post, which may use only variables and {{here}}. "
+                "Put it in a template, and have the step read that file.",
+            )
+    placeholders.warn(templated=False)
+    for word in dict.fromkeys(word for step in words for word in step if word in brought):
+        if word.endswith(_SCRIPTS) and not any(step.program == word and step.home == "here" for step in found):
+            log.warning(
+                f"{document.where(_POST)}: each work folder keeps its own {shown(word)}, so --reuse would not run a "
+                f"newer one. Write {shown('{here}/' + word)}, and take it out of copy and templates."
+            )
+    return found
+
+
+def _stdin(
+    document: Document, entry: CommandEntry, present: set[str], brought: dict[str, Path], templates: set[str]
+) -> str | None:
+    place = ("command", "stdin")
+    if entry.stdin is None or (name := in_work_folder(document, place, entry.stdin)) == "?":
+        return None
+    top, _, rest = name.partition("/")
+    is_ours = name in (VARIABLES, dakota.PARAMETERS) and name in present
+    # If the template or the original is missing, that mistake has been noted already.
+    asked_for = name in entry.templates or (top not in brought and any(Path(p).name == top for p in entry.copy_))
+    if not (is_ours or asked_for or name in templates or (top in brought and (brought[top] / rest).is_file())):
+        known = [*templates, *(other for other, path in brought.items() if path.is_file())]
+        document.fault(
+            place,
+            f"stdin = {shown(entry.stdin)} must be a file that the work folder gets "
+            f"({listed(known) or 'it gets none'}).{hint(name, known) or ' List it under templates or copy.'}",
+        )
+    return name
+
+
+def _check_batch_arguments(document: Document, place: Place, step: Step, spec: Spec | None) -> None:
     texts = [text for argument in step.arguments for text in argument.texts]
     for field in (field for argument in step.arguments for field in argument.fields):
         if spec and isinstance(domain := spec.variables.get(field.name), Listed):
             texts += [value for value in domain.values if isinstance(value, str)]
     if refusal := next(filter(None, map(batch_files.refusal, texts)), None):
-        document.fault(steps.PLACE, refusal)
+        document.fault(place, refusal)
 
 
 def _brought(document: Document, entry: CommandEntry) -> tuple[dict[str, Path], dict[str, Path]]:
@@ -127,7 +204,7 @@ def _templates(
     templates, sources = {}, []
     for target, source in entry.templates.items():
         place = ("command", "templates", target)
-        name = _in_work_folder(document, place, target)
+        name = in_work_folder(document, place, target)
         if name in _ours(entry) or name in templates:
             document.fault(place, f"the work folder gets another {shown(name)} already. Rename this one.")
         elif name.partition("/")[0] in links:
@@ -145,82 +222,8 @@ def _templates(
     return templates, sources
 
 
-def _in_work_folder(document: Document, place: Place, name: str) -> str:
-    path = PureWindowsPath(name)  # which knows both kinds of slash
-    if path.anchor or ".." in path.parts or not path.parts or "\x00" in name:
-        document.fault(place, f'{shown(name)} must be a file inside the work folder, such as "case.in".')
-        return "?"
-    return path.as_posix()
-
-
 def _environment(document: Document, entry: CommandEntry, placeholders: Placeholders) -> dict[str, Template]:
     for name in entry.env:
         if not re.fullmatch(r"[^=\x00]+", name):
             document.fault(("command", "env", name), f"{shown(name)} cannot be the name of an environment variable.")
     return {name: placeholders.in_text(("command", "env", name), spelt(value)) for name, value in entry.env.items()}
-
-
-def _reading(document: Document, entry: CommandEntry, spec: Spec | None, inputs: Spec | None) -> Reading:
-    outputs = {}
-    for name, output in entry.outputs.items():
-        place = ("command", "outputs", name)
-        file = STDOUT if output.file is None else _in_work_folder(document, (*place, "file"), output.file)
-        outputs[name] = Output(file, _pattern(document, (*place, "pattern"), output.pattern))
-    needed = spec.needed if spec else []
-    return Reading(
-        outputs=outputs,
-        needed=frozenset(needed),
-        fail_if=_pattern(document, ("command", "fail_if"), entry.fail_if),
-        require=_pattern(document, ("command", "require"), entry.require),
-        dakota=_dakota(document, entry, inputs.variables if inputs else {}, needed),
-    )
-
-
-def _pattern(document: Document, place: Place, text: str | None) -> re.Pattern[str] | None:
-    try:
-        if text is not None and (not text or "\b" in text):
-            raise re.error("it is empty" if not text else "in double quotes, \\b is a backspace; use single quotes")
-        return None if text is None else re.compile(text, re.MULTILINE)
-    except (re.error, RecursionError, OverflowError) as error:
-        document.fault(place, f"{shown(text)} is not a regular expression: {error}.")
-        return None
-
-
-def _dakota(
-    document: Document, entry: CommandEntry, variables: dict[str, Domain], needed: list[str]
-) -> dakota.Dakota | None:
-    place, responses, given = ("command", "responses"), entry.responses or [], document.data["command"]
-    if not entry.protocol:
-        if responses and "protocol" not in given:
-            document.fault(place, 'responses belongs to Dakota drivers. Add protocol = "dakota", or remove it.')
-        return None
-    if not responses and not given.get("responses"):
-        document.fault(place, 'a Dakota driver needs responses = ["...", ...]: the names of its values, in its order.')
-    if len(set(responses)) < len(responses):
-        document.fault(place, "a name is listed twice. Give each value its own.")
-    for name in needed if responses else ():
-        if name not in responses and name not in entry.outputs:
-            document.fault(
-                place, f"{shown(name)} is needed, and is not among {listed(responses)}.{hint(name, responses)}"
-            )
-    for where, name in [*((place, name) for name in responses), *((("variables", name), name) for name in variables)]:
-        if name.split() != [name]:
-            document.fault(where, f"{shown(name)} cannot stand in Dakota's files, where a name is one word.")
-    kinds = {name: _kind(domain) for name, domain in variables.items()}
-    return dakota.Dakota(entry.protocol == "dakota-aprepro", kinds, tuple(responses))
-
-
-def _kind(domain: Domain) -> str:
-    if isinstance(domain, Interval):
-        return "real"
-    values = (
-        domain.values
-        if isinstance(domain, Listed)
-        else (domain.lower, domain.step)
-        if isinstance(domain, Steps)
-        else ()
-    )
-    types = set(map(type, values))
-    if types & {str, bool}:
-        return "string"
-    return "integer" if types == {int} else "real" if domain.fixed else "discrete real"

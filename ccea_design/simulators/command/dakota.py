@@ -14,6 +14,8 @@ from ccea_design.simulators.command.templates import spelt
 PARAMETERS, RESULTS = "params.in", "results.out"
 KINDS = ("real", "integer", "string", "discrete real")
 
+_UNIT = re.compile(r"\[[^-+.\d\[\]][^\]]*\]")  # a label such as [kg]
+_MISPRINT = re.compile(r"(?!\d+[^\W\d])[-+.]?\d")  # such as 2,5; but 1st_mode is a label
 # Dakota's own Python reader insists on this indent in the APREPRO layout.
 _INDENT = " " * 20
 _APREPRO_TAGS = {
@@ -28,15 +30,21 @@ _APREPRO_TAGS = {
 
 @dataclass(frozen=True)
 class Dakota:
-    """`kinds` gives each variable one of `KINDS`."""
+    """`kinds` gives each variable one of `KINDS`. Those in `state` come last, as Dakota's state variables do."""
 
     aprepro: bool
     kinds: dict[str, str]
     responses: tuple[str, ...]
+    state: frozenset[str] = frozenset()
+
+    @property
+    def names(self) -> list[str]:
+        """The variables in the order of the parameters file."""
+        return sorted(self.kinds, key=lambda name: (name in self.state, KINDS.index(self.kinds[name])))
 
     def parameters(self, design: Mapping[str, Value], evaluation: int) -> str:
-        names = [name for kind in KINDS for name in self.kinds if self.kinds[name] == kind]
-        reals = [name for name in names if self.kinds[name] == "real"]
+        names = self.names
+        reals = [name for name in names if self.kinds[name] == "real" and name not in self.state]
         lines = [
             self._count("variables", len(names)),
             *(self._line(name, self._value(self.kinds[name], design[name])) for name in names),
@@ -57,10 +65,12 @@ class Dakota:
         labelled = True
         for match in re.finditer(r"\S+", text):
             word = match[0]
+            if word.startswith("[") and not _UNIT.fullmatch(word):  # gradients and Hessians follow all the values
+                break
             if (found := number(word)) is not None and (labelled or word not in self.responses):
                 values.append(found)
                 labelled = False
-            elif labelled or not word.strip("*") or (re.match(r"[-+.]?\d", word) and word not in self.responses):
+            elif labelled or not word.strip("*") or (_MISPRINT.match(word) and word not in self.responses):
                 raise OutputError(f"{RESULTS} has {shown(word)} where a number should be")
             elif word in self.responses and [word] != list(self.responses[len(values) - 1 : len(values)]):
                 raise OutputError(

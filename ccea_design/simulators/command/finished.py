@@ -1,4 +1,4 @@
-"""The mark of a work folder whose steps all ended well. It lists the inputs that the command left untouched."""
+"""The mark of a work folder whose `run` steps all ended well. It lists the inputs that the command left untouched."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 FINISHED = ".finished"
+LEFT_OUT = "not_returned.txt"  # lists the files that did not come back from a cluster
 
 
 def stamp(path: Path) -> tuple[int, int, int] | None:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import json
+import math
 import re
+from array import array
+from collections import deque
 from collections.abc import Collection, Iterator
 from typing import Any
 
 from ccea_design import limits
 from ccea_design.config.text import wide_encoding
 from ccea_design.problem import Value
-from ccea_design.simulators.base import printable
+from ccea_design.simulators.base import Output, printable
 
 _LONGEST = 200
 # Fortran writes D or Q for E, and drops the letter to make room for an exponent of three digits.
@@ -19,6 +22,9 @@ _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)")
 _COLOURS = re.compile(r"\x1b\[[0-9;?]{0,40}[A-Za-z]")
 _LINE = re.compile(r"^([^=:\n]*)([=:])(.*)", re.MULTILINE)
 _NAME = re.compile(r"[^\W\d][\w.()/\[\]-]*")
+_NEXT_PAIR = re.compile(r"[,;](?=[^\W\d]\w*(?:[=:]|$))")
+# What may stand before a later pair of a line. One space after a word is not enough: `max CL = 1` is no CL.
+_EARLIER_PAIR = re.compile(r"[=:](?:\s*[-+.\d]\S*\s+|.*(?:[,;|\t]\s*|\S\s\s+))$")
 _JSON_WORDS = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^\s,:\[\]{}"]+', re.DOTALL)
 
 
@@ -36,7 +42,7 @@ def as_text(data: bytes) -> str:
         except UnicodeDecodeError:
             text = data.removeprefix(b"\xef\xbb\xbf").decode("cp1252", "replace")
     text = _COLOURS.sub("", text.lstrip("\ufeff").rstrip("\x1a"))
-    return text.replace("\x00", "").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\x00", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def number(word: str) -> float | int | None:
@@ -57,6 +63,7 @@ def value(text: str) -> Value:
     """
     text = text.strip()
     first, *rest = text.split(None, 1) or [""]
+    first = _NEXT_PAIR.split(first[:1000], 1)[0]
     goes_on = rest and re.match(r"[-+−.,]?\d(?!/)|[eEdD][-+]?\d|[x*×]\s*10", rest[0])  # noqa: RUF001
     if not goes_on and (found := number(first.rstrip(",;"))) is not None:
         return found
@@ -78,22 +85,28 @@ def from_lines(text: str, wanted: Collection[str]) -> dict[str, Value]:
             cell = value(match[3])
             if name in found or not isinstance(cell, str) or (match[2] == "=" and len(cell.split()) == 1):
                 found[name] = cell
+    for name in [name for name in wanted if name not in found]:
+        for _, word in deque(of_name(text, name), maxlen=1):
+            found[name] = value(word)
     return found
 
 
-def from_pattern(text: str, pattern: re.Pattern[str]) -> Value | None:
-    """The first group of the last match, or all of the match if the pattern has no group."""
-    last = None
-    for last in pattern.finditer(text):  # noqa: B007
-        pass
-    if last is None:
-        return None
-    return value(next((group for group in last.groups() if group is not None), last[0]))
+def of_name(text: str, name: str) -> Iterator[tuple[int, str]]:
+    """Each value of a name, with its position: from the lines that start with it, or else from later pairs."""
+    for later in (False, True):
+        seen = False
+        for match in re.finditer(rf"{re.escape(name)}[^\S\n]*[=:](?=(.{{0,500}}))", text):
+            before = text[max(0, match.start() - _LONGEST) : match.start()].rpartition("\n")[2]
+            if _EARLIER_PAIR.search(before) if later else not before.strip():
+                seen = True
+                yield match.start(), match[1]
+        if seen:
+            return
 
 
-def from_json(text: str, file: str, wanted: Collection[str]) -> dict[str, Value]:
-    """The values of one object. Those of an inner object are named `outer.inner`."""
-    found: dict[str, Value] = {}
+def from_json(text: str, file: str, wanted: Collection[str]) -> dict[str, Output]:
+    """The values of one object. Those of an inner object are named `outer.inner`, and a list of numbers is an array."""
+    found: dict[str, Output] = {}
     try:
         try:
             data = json.loads(text, parse_int=value)
@@ -102,7 +115,13 @@ def from_json(text: str, file: str, wanted: Collection[str]) -> dict[str, Value]
         if not isinstance(data, dict):
             raise OutputError(f'{file} must hold one object, such as {{"mass": 1.5}}')
         for name, cell in _flattened(data, ""):
-            if name in wanted and isinstance(cell, str):
+            if isinstance(cell, array) and len(cell) > limits.ARRAY_VALUES:
+                if name in wanted:
+                    raise OutputError(
+                        f"{name} in {file} has {len(cell):,} values, and the limit for an array is "
+                        f"{limits.ARRAY_VALUES:,}. Have the program write fewer"
+                    )
+            elif name in wanted and isinstance(cell, str):
                 found[name] = value(cell)
             elif name in wanted or len(found) < limits.OUTPUTS:
                 found[name] = cell
@@ -119,13 +138,15 @@ def _json_word(match: re.Match[str]) -> str:
     return json.dumps(found) if found is not None else word if word.strip("*") else f'"{word}"'
 
 
-def _flattened(data: dict[str, Any], above: str) -> Iterator[tuple[str, Value]]:
+def _flattened(data: dict[str, Any], above: str) -> Iterator[tuple[str, Output]]:
     for key, cell in data.items():
         name = above + printable(key[:_LONGEST])
         while isinstance(cell, list) and len(cell) == 1:
             cell = cell[0]
         if isinstance(cell, dict) and len(name) < _LONGEST:
             yield from _flattened(cell, f"{name}.")
+        elif isinstance(cell, list) and {*map(type, cell)} <= {int, float, type(None)}:
+            yield name, array("d", (math.nan if item is None else item for item in cell))  # JSON has no other NaN
         elif isinstance(cell, list | dict):
             yield name, printable(json.dumps(cell)[:_LONGEST])
         elif cell is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -12,20 +13,23 @@ import stat
 import subprocess
 import time
 import uuid
+from array import array
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
+from ccea_design.config.text import wide_encoding
 from ccea_design.errors import InputError, shown
 from ccea_design.interrupts import postponed
 from ccea_design.problem import Value
 from ccea_design.simulators import process_tree
-from ccea_design.simulators.base import Job, Reply, Simulator, printable
+from ccea_design.simulators.base import Job, Output, Reply, Simulator, printable
 from ccea_design.simulators.command import batch_files, dakota, programs
-from ccea_design.simulators.command.finished import Inputs, untouched_inputs
+from ccea_design.simulators.command.finished import LEFT_OUT, Inputs, untouched_inputs
 from ccea_design.simulators.command.outputs import OutputError
-from ccea_design.simulators.command.reading import STDERR, STDOUT, VARIABLES, OutputReader, Reading, last_lines
+from ccea_design.simulators.command.post import POST_STDERR, POST_STDOUT, PostRecord
+from ccea_design.simulators.command.reading import STDERR, STDOUT, VARIABLES, Origin, OutputReader, Reading, last_lines
 from ccea_design.simulators.command.templates import Template
 
 
@@ -35,6 +39,10 @@ class Step(NamedTuple):
     program: str
     home: str
     arguments: tuple[Template, ...]
+
+
+# Why steps did not end well, and the steps to show.
+_Failure = tuple[str, tuple[Step, ...]]
 
 
 class Written(NamedTuple):
@@ -48,10 +56,14 @@ class Command:
 
     `copies` (paths from `here`) and `links` (absolute paths) are keyed by their names in the work folder.
     `formulas` are those in placeholders; true marks one whose values are whole numbers.
+    `post_version` changes with the post steps and their files.
     """
 
     here: Path
     steps: tuple[Step, ...]
+    post: tuple[Step, ...]
+    post_version: str = ""
+    stdin: str | None
     templates: dict[str, Written]
     copies: dict[str, str]
     links: dict[str, Path]
@@ -65,17 +77,20 @@ class Command:
 
     def load(self) -> Simulator:
         """What was found where the design file was checked may be missing on a cluster's node."""
-        for path in [*self.links.values(), *(self.here / step.program for step in self.steps if step.home == "here")]:
+        self._check_programs((*self.steps, *self.post))
+        return self
+
+    def _check_programs(self, steps: tuple[Step, ...]) -> None:
+        for path in [*self.links.values(), *(self.here / step.program for step in steps if step.home == "here")]:
             if not path.exists():
                 raise InputError(f"{path} is not there. Linked files and absolute paths need a shared disk.")
-        for step in self.steps:
+        for step in steps:
             if step.home == "PATH" and "PATH" not in self.env and not programs.on_path(step.program, None):
                 raise InputError(f"the program {shown(step.program)} is not on PATH.")
-        return self
 
     def stderr_tail(self, job: Job, folder: Path) -> list[str]:
         try:
-            return [*self._shown(self.steps, self._values(job)), *last_lines(folder, self.reading)]
+            return [*self._shown((*self.steps, *self.post), self._values(job)), *last_lines(folder, self.reading)]
         except OutputError:
             return []
 
@@ -87,23 +102,31 @@ class Command:
         except OutputError as error:
             return [Reply("failed", {}, printable(str(error)))]
         inputs = Inputs(folder)
-        reader, reason, steps = OutputReader(self.reading, folder), "", self.steps
-        for step in self.steps:
-            if reason := self._run(step, folder, values):
-                steps = (step,)
-                break
-        else:
+        reader = OutputReader(self.reading, folder)
+        if not (failure := self._run_all(self.steps, folder, values)):
             inputs.mark_finished()
+            failure = self._run_post(folder, values)
+        reason, steps = failure or ("", (*self.steps, *self.post))
         reply = self._reply(reader, folder, reason, self._shown(steps, values))
         return [reply._replace(seconds=time.perf_counter() - started)]
 
     def reread(self, folder: Path, old: Reply) -> Reply | None:
-        """What an earlier evaluation left, read as of today. None unless its steps all ended well and it is kept.
+        """What an earlier evaluation left, read as of today. None unless its `run` ended well and its folder is kept.
 
-        Old values stay unless the file that an output names is there to say otherwise.
+        Post steps run again if they have changed, or had failed. Unless that replaces what earlier ones gave, old
+        values stay where the file that an output names is not there to say otherwise.
         """
         if not (brought := untouched_inputs(folder)) or not all((folder / name).is_file() for name in (STDOUT, STDERR)):
             return None
+        if (record := PostRecord(folder)).version != self.post_version:
+            if (folder / LEFT_OUT).exists() or (values := self._stored_values(folder)) is None:
+                return None
+            self._check_programs(self.post)
+            record.undo()
+            reason, steps = self._run_post(folder, values) or ("", self.post)
+            if reason or (record.version != "" and not self.reading.dakota):
+                reader = OutputReader(self.reading, folder, brought)
+                return self._reply(reader, folder, reason, self._shown(steps, values))
         reader, named, answered = OutputReader(self.reading, folder, brought), self.reading.outputs, old.status == "ok"
         reply = self._reply(reader, folder, "", [], lenient=answered)
         kept = {name: v for name, v in old.outputs.items() if name not in named or not reader.written(named[name].file)}
@@ -111,6 +134,24 @@ class Command:
         return reply._replace(
             outputs=reply.outputs | kept if self.reading.dakota and answered else kept | reply.outputs
         )
+
+    def origins(self, folder: Path) -> list[Origin]:
+        """Where each output of a finished work folder is read from."""
+        if not (brought := untouched_inputs(folder)):
+            return []
+        reader = OutputReader(self.reading, folder, brought)
+        with contextlib.suppress(OutputError):
+            reader.collect()
+        return reader.origins()
+
+    def _stored_values(self, folder: Path) -> dict[str, Value] | None:
+        """What post steps may use, from an old work folder. None if it lacks any of that."""
+        values: dict[str, Value] = {"here": str(self.here)}
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            for name, value in json.loads((folder / VARIABLES).read_bytes()).items():
+                values |= {f"{name}[{i}]": v for i, v in enumerate(value)} if isinstance(value, list) else {name: value}
+        used = {field.name for step in self.post for argument in step.arguments for field in argument.fields}
+        return values if used <= values.keys() else None
 
     def _reply(
         self, reader: OutputReader, folder: Path, reason: str, commands: list[str], lenient: bool = False
@@ -124,7 +165,7 @@ class Command:
         lines = []
         if reason or not all(_usable(reader.values.get(name)) for name in self.reading.needed):
             lines = [*([reason] if reason else reader.gaps()), *commands, *last_lines(folder, self.reading)]
-        return Reply("failed" if reason else "ok", reader.values, printable("\n".join(lines)))
+        return Reply("failed" if reason else "ok", cast("dict[str, Any]", reader.values), printable("\n".join(lines)))
 
     def _values(self, job: Job) -> dict[str, Value]:
         values: dict[str, Value] = {"here": str(self.here), "evaluation": job.numbers[0], **job.design}
@@ -157,30 +198,53 @@ class Command:
         if driver := self.reading.dakota:
             (folder / dakota.PARAMETERS).write_bytes(driver.parameters(design, job.numbers[0]).encode())
 
-    def _run(self, step: Step, folder: Path, values: Mapping[str, Value]) -> str:
-        """Why the step failed, or nothing."""
+    def _run_post(self, folder: Path, values: Mapping[str, Value]) -> _Failure | None:
+        if not self.post:
+            return None
+        lasting = {name: value for name, value in values.items() if name not in self.formulas and name != "evaluation"}
+        with (record := PostRecord(folder)).recording():
+            if not (failure := self._run_all(self.post, folder, lasting)):
+                record.version = self.post_version
+        return failure
+
+    def _run_all(self, steps: tuple[Step, ...], folder: Path, values: Mapping[str, Value]) -> _Failure | None:
+        is_post = steps is self.post
+        logs = [folder / name for name in ((POST_STDOUT, POST_STDERR) if is_post else (STDOUT, STDERR))]
+        for index, step in enumerate(steps):
+            for log in logs if index else ():
+                _end_line(log)
+            stdin = folder / self.stdin if self.stdin and not index and not is_post else Path(os.devnull)
+            if isinstance(code := self._run(step, folder, values, [stdin, *logs]), str):
+                return f"{step.program} could not be started: {code}", (step,)
+            if code not in ([0] if is_post else self.exit_codes):
+                return f"{step.program} {process_tree.exit_reason(code)}", (step,)
+        return None
+
+    def _run(self, step: Step, folder: Path, values: Mapping[str, Value], streams: list[Path]) -> int | str:
+        """The exit code, or why the step could not be started. `streams` are its input, output and error."""
         mark, process, signalled = uuid.uuid4().hex, None, True
         try:
-            with (folder / STDOUT).open("ab") as out, (folder / STDERR).open("ab") as errors:
+            with streams[1].open("ab") as out, streams[2].open("ab") as errors:
                 try:
                     env = {**self._environment(folder, values), process_tree.STEP_MARK: mark}
                     words = [*self._launcher(step, folder, env), *self._arguments(step, values)]
                     line = batch_files.command_line(words) if batch_files.is_batch(words[0]) else words
-                    with postponed():  # or an interrupt could lose a process that has already started
-                        process = subprocess.Popen(
-                            line, cwd=folder, env=env, stdin=subprocess.DEVNULL, stdout=out, stderr=errors
-                        )
+                    # Postponed, or an interrupt could lose a process that has already started.
+                    with open(streams[0], "rb") as source, postponed():
+                        process = subprocess.Popen(line, cwd=folder, env=env, stdin=source, stdout=out, stderr=errors)
                 except (OSError, ValueError) as error:
-                    return f"{step.program} could not be started: {getattr(error, 'strerror', None) or error}"
+                    return str(getattr(error, "strerror", None) or error)
             code = process.wait()
             signalled = code < 0
         finally:
             if process and signalled:
                 process_tree.end_step(process, mark)
-        return "" if code in self.exit_codes else f"{step.program} {process_tree.exit_reason(code)}"
+        return code
 
     def _environment(self, folder: Path, values: Mapping[str, Value]) -> dict[str, str]:
-        env = {**os.environ, "PWD": str(folder), **{name: text.text(values) for name, text in self.env.items()}}
+        """Post steps go without the entries that need more than `values` has for them."""
+        given = {name: text for name, text in self.env.items() if all(field.name in values for field in text.fields)}
+        env = {**os.environ, "PWD": str(folder), **{name: text.text(values) for name, text in given.items()}}
         if self.reading.dakota:  # drivers count on Dakota's putting these two folders on PATH
             env["PATH"] = os.pathsep.join([str(folder), str(self.here), env.get("PATH", os.defpath)])
             env |= {"DAKOTA_PARAMETERS_FILE": dakota.PARAMETERS, "DAKOTA_RESULTS_FILE": dakota.RESULTS}
@@ -203,8 +267,21 @@ class Command:
             return []
 
 
-def _usable(value: Value | None) -> bool:
+def _usable(value: Output | None) -> bool:
+    if isinstance(value, array):
+        return bool(value) and all(map(math.isfinite, value))
     return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _end_line(log: Path) -> None:
+    """So that what the next step prints starts on a line of its own."""
+    with contextlib.suppress(FileNotFoundError), log.open("r+b") as stream:
+        head = stream.read(2000)
+        encoding = wide_encoding(head) or "ascii"
+        newline = "\n\n".encode(encoding)[len("\n".encode(encoding)) :]  # without a byte-order mark
+        stream.seek(max(0, stream.seek(0, os.SEEK_END) - len(newline)))
+        if head and stream.read() != newline:
+            stream.write(newline)
 
 
 def _copy(source: Path, target: Path) -> None:
