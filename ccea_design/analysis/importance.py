@@ -28,7 +28,7 @@ _PROBES = 500
 # The size of the Sobol sample. The least gives an index to about a tenth of its size, and the most to 0.001.
 _LEAST_SAMPLE, _MOST_SAMPLE = 256, 65_536
 # Formulas cost far less than models, and need more points: one such as 1 / x³ varies mostly in a small corner.
-_CHEAPER_FORMULAS = 10
+_CHEAPER_FORMULAS = 5
 
 
 class Verdict(Enum):

@@ -25,7 +25,7 @@ RUNS = [
     ("a function", "classic", 2, 100, 1_000, BALL),
     ("a function with arrays", "classic", 2, 5, 1_000, []),
     ("formulas", "classic", 3, 30, 100_000, BALL),
-    ("a function", "classic", 3, 30, 100_000, BALL),
+    ("a vectorized function", "classic", 3, 30, 100_000, BALL),
 ]
 TIME = np.linspace(0, 10, 10_000)
 
@@ -47,7 +47,8 @@ def solve(folder, source, method, objectives, variables, evaluations, regions):
         "regions": regions,
         "search": {"budget": evaluations, "method": method, "stop": "budget", "batch": batch},
     }
-    ccea_design.solve(design, evaluate=None if source == "formulas" else simulate, out=folder)
+    problem = ccea_design.Problem(simulate, vectorized="vectorized" in source)
+    ccea_design.solve(design, evaluate=None if source == "formulas" else problem, out=folder)
 
 
 def seconds(function, *arguments):

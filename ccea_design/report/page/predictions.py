@@ -6,6 +6,7 @@ Every solve writes the page, so the models are kept smaller than those of `expla
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,25 @@ from ccea_design.report import explanation
 from ccea_design.report.page.points import Selection
 from ccea_design.report.summary import Summary
 
-# A fit takes about a microsecond for each pair of designs and each quantity. This many pairs are a third of a second.
-_PAIRS = 3 * explanation.MOST_DESIGNS**2
+
+@dataclass(frozen=True)
+class _Effort:
+    """The training `designs` of each of three models; the `predictions` for the importances; the designs `swept`."""
+
+    designs: int
+    predictions: int
+    swept: int
+
+
+# About half a second, and importances to about 0.05.
+_USUAL = _Effort(designs=200, predictions=8_000, swept=40)
+# Only a simulator that takes no time gets this many evaluations. The page must then add little to a short solve.
+_LONG_RUN, _HURRIED = 20_000, _Effort(designs=100, predictions=2_000, swept=10)
 _FEWEST_DESIGNS = 100
-# These give an importance to about 0.05.
-_PREDICTIONS = 8_000
 # Beyond these, the page would be slow to write and too large to read. `explain` has no such limits.
 _MOST_QUANTITIES, _MOST_VARIABLES = 16, 120
-# Response curves: for so many designs and variables, at so many values. Each curve is about 100 pixels wide.
-_SWEPT_DESIGNS, _SWEPT_VARIABLES, _STEPS = 40, 12, 17
+# Response curves: for so many variables, at so many values. Each curve is about 100 pixels wide.
+_SWEPT_VARIABLES, _STEPS = 12, 17
 # Of a quantity's spread: finer than a pixel.
 _DIGITS = 3
 
@@ -47,11 +58,13 @@ def predictions(summary: Summary, selection: Selection) -> dict[str, Any] | None
 def _predictions(summary: Summary, selection: Selection) -> dict[str, Any]:
     spec, every_name = summary.spec, list(dict.fromkeys(summary.spec.quantities))
     names = every_name[:_MOST_QUANTITIES]
-    points, rows = _swept_designs(summary, selection)
-    affordable = math.isqrt(_PAIRS // max(sum(not spec.is_exact(name) for name in names), 1))
+    effort = _USUAL if len(summary.outcomes.ok) < _LONG_RUN else _HURRIED
+    points, rows = _swept_designs(summary, selection, effort.swept)
+    # A fit costs about the square of its designs, so the more quantities there are, the fewer designs each gets.
+    affordable = math.isqrt(3 * effort.designs**2 // max(sum(not spec.is_exact(name) for name in names), 1))
     most = min(max(affordable, _FEWEST_DESIGNS, designs_needed(spec)), explanation.MOST_DESIGNS)
     models = Models(spec, summary.outcomes, names, most, thinned(rows, most // 5))
-    drivers = find_drivers(models, _PREDICTIONS)
+    drivers = find_drivers(models, effort.predictions)
     return {
         "designs": len(models.x),
         "variables": list(spec.free),
@@ -65,14 +78,14 @@ def _predictions(summary: Summary, selection: Selection) -> dict[str, Any]:
     }
 
 
-def _swept_designs(summary: Summary, selection: Selection) -> tuple[Ints, Ints]:
+def _swept_designs(summary: Summary, selection: Selection, most: int) -> tuple[Ints, Ints]:
     """The points that get response curves, and their rows: the knees, the baseline and as much of the table as fits."""
     outcomes = summary.outcomes
     knees = {insight.evaluation for insight in summary.result.insights if insight.knee}
     marked = [
         point for point in range(selection.leading) if selection.numbers[point] in knees or point == selection.baseline
     ]
-    points = np.union1d(thinned(np.arange(selection.leading), _SWEPT_DESIGNS), marked[:_SWEPT_DESIGNS]).astype(int)
+    points = np.union1d(thinned(np.arange(selection.leading), most), marked[:most]).astype(int)
     points = points[[selection.numbers[point] is not None for point in points]] if len(points) else points
     rows = np.searchsorted(outcomes.numbers, [selection.numbers[point] or 0 for point in points])
     allowed = outcomes.applies[rows]
