@@ -46,6 +46,8 @@ jobs:
           python-version: "3.13"
       - run: python -m pip install -e ".[test]"
       - run: python -m pip install ./plugins/ccea_airfoil
+      - if: runner.os != 'macOS'  # pythonfmu ships no binary for it
+        run: python -m pip install "./plugins/ccea_fmu[example]"
       - name: Solve the README's example
         run: ccea-design solve examples/welded_beam/design.toml
       # Without CI, a test that needs ngspice, CalculiX or Chromium is skipped where that program is missing.
