@@ -12,9 +12,9 @@ from ccea_design.errors import InputError, SimulatorError
 from ccea_design.problem import Constraint, Objective, Problem, Variable, current
 
 if TYPE_CHECKING:
-    from ccea_design.api import load, solve
+    from ccea_design.api import Run, load, solve
     from ccea_design.hookspecs import hookimpl
-    from ccea_design.results import Evaluation, Result
+    from ccea_design.results import Evaluation, Proposal, Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,7 +23,9 @@ __all__ = [
     "InputError",
     "Objective",
     "Problem",
+    "Proposal",
     "Result",
+    "Run",
     "SimulatorError",
     "Variable",
     "__version__",
@@ -34,7 +36,11 @@ __all__ = [
 ]
 
 # Imported on first use, so that `--help` and worker processes start without NumPy and SciPy.
-_LATE = {"hookimpl": "hookspecs", "Evaluation": "results", "Result": "results", "load": "api", "solve": "api"}
+_LATE = {
+    "hookimpl": "hookspecs",
+    **dict.fromkeys(("Evaluation", "Proposal", "Result"), "results"),
+    **dict.fromkeys(("Run", "load", "solve"), "api"),
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 They tell the reader the element type. NumPy's own stubs infer it differently from one release to the next.
 """
 
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,3 +23,13 @@ def as_numbers(column: Column) -> Floats:
         return column.astype(float, copy=False)
     cells = [cell if isinstance(cell, int | float) else np.nan for cell in column.ravel().tolist()]
     return np.array(cells, dtype=float).reshape(column.shape)
+
+
+def stacked(parts: list[Columns], sizes: list[int]) -> Columns:
+    """One part after the other, with None where a part lacks a column."""
+    if len(parts) == 1:
+        return parts[0]
+    return {
+        name: np.concatenate([part[name] if name in part else np.full(size, None) for part, size in zip(parts, sizes)])
+        for name in dict.fromkeys(chain.from_iterable(parts))
+    }

@@ -11,6 +11,11 @@ from pathlib import Path
 
 log = logging.getLogger("ccea_design")
 
+# What word processors and web pages put in place of a minus sign or a space, and what it stands for.
+PASTED = str.maketrans(
+    "\u2010\u2011\u2012\u2013\u2014\u2212\u00a0\u2007\u2009\u202f", "------    ", "\u200b\u2060\ufeff"
+)
+
 _PACKAGE = Path(__file__).parent
 
 

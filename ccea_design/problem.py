@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 Value: TypeAlias = float | int | bool | str
+# An array holds at least two floats, or none: an array of one is that number. Workers need no NumPy for this type.
+Output: TypeAlias = "Value | array[float]"
 _Declared = TypeVar("_Declared")
 
 
@@ -27,6 +30,10 @@ class Variable:
     choices: Sequence[Value] | None = None
     value: Value | None = None
     unit: str | None = None
+    size: int | None = None
+    when: str | None = None
+    earlier: Value | Sequence[Value] | None = None
+    tolerance: float | str | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Objective:
     unit: str | None = None
     best: float | None = None
     worst: float | None = None
+    log: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,20 @@ def _declared(items: Iterable[_Declared], kind: type[_Declared]) -> tuple[_Decla
             raise ValueError(f"{kind.__name__} {name!r} is declared twice")
         names.add(name)
     return found
+
+
+def with_vectors(values: Mapping[str, Any], lengths: Mapping[str, int]) -> dict[str, Any]:
+    """With `wall[0]`, `wall[1]` and so on as one list `wall`, where the first of them stood."""
+    if not lengths:
+        return dict(values)
+    vector_of = {f"{name}[{index}]": name for name, length in lengths.items() for index in range(length)}
+    nested: dict[str, Any] = {}
+    for name, value in values.items():
+        if name in vector_of:
+            nested.setdefault(vector_of[name], []).append(value)
+        else:
+            nested[name] = value
+    return nested
 
 
 class Current:

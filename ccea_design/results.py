@@ -4,20 +4,37 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum
+from functools import cache
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
 
 from ccea_design.arrays import Columns
-from ccea_design.problem import Value
+from ccea_design.problem import Value, with_vectors
 
 FORMAT = 1
 FRONT_COLUMNS = ("evaluation", "region", "inside")
 HISTORY_COLUMNS = ("evaluation", "status", "feasible", "source", "seconds", "message")
+RESERVED = tuple(dict.fromkeys(FRONT_COLUMNS + HISTORY_COLUMNS))
 GROUPS = ("variables", "objectives", "constraints", "outputs")
+
+
+class Stop(str, Enum):
+    """Why a run stands where it does. `Result.stop` is the plain word."""
+
+    BUDGET = "budget"
+    CONVERGED = "converged"
+    EXHAUSTED = "exhausted"  # every design was tried
+    STALLED = "stalled"  # no untried design could be found that meets the constraints on the variables
+    TIME = "time"
+    WAITING = "waiting"  # for `ask` and `tell`
+    INTERRUPTED = "interrupted"
+    ERROR = "error"
+    RUNNING = "running"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,30 +42,42 @@ class _Fields(Mapping[str, Any]):
     """Fields that read as attributes and, like their JSON form, by key."""
 
     def __getitem__(self, key: str) -> Any:
-        if key not in self.__dataclass_fields__:
+        if key not in _names(type(self)):
             raise KeyError(key)
         return getattr(self, key)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.__dataclass_fields__)
+        return iter(_names(type(self)))
 
     def __len__(self) -> int:
-        return len(self.__dataclass_fields__)
+        return sum(1 for _ in self)
+
+
+@cache
+def _names(kind: Any) -> tuple[str, ...]:
+    return tuple(item.name for item in fields(kind))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Design(_Fields):
     """A key that is no field may name a variable or an output, as in `row["mass"]`."""
 
+    # Fields that give way to a variable or an output of the same name.
+    _later: ClassVar[tuple[str, ...]] = ()
+
     def __getitem__(self, key: str) -> Any:
-        if key in self.__dataclass_fields__:
+        if key in _names(type(self)) and key not in self._later:
             return getattr(self, key)
-        return {name: value for group in GROUPS for name, value in getattr(self, group).items()}[key]
+        named = {**getattr(self, "outputs", {}), **vars(self)["variables"], **values_of(self)}
+        return getattr(self, key) if key in self._later and key not in named else named[key]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Evaluation(_Design):
-    """One design put through the problem. Values are in the user's own sign and units."""
+    """One design put through the problem. Values are in the user's own sign and units.
+
+    A vector variable or an array output is a list, and an inactive variable is None.
+    """
 
     evaluation: int
     status: str
@@ -56,24 +85,47 @@ class Evaluation(_Design):
     source: str
     seconds: float
     message: str
-    variables: dict[str, Value]
+    variables: dict[str, Any]
     objectives: dict[str, Value]
     constraints: dict[str, Value]
-    outputs: dict[str, Value]
+    outputs: dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Row(_Design):
-    """A row of the table, or one of the least violating designs (which has no number if it was never simulated)."""
+    """A row of the table, the baseline, or one of the least violating designs (with no number if never simulated).
+
+    With tolerances, `worst_case` has each constraint's worst value, and `estimated` names those that only the models
+    gave. With noise, `error` has standard errors. Both are None where the budget did not reach.
+    """
+
+    _later = ("worst_case", "estimated", "error")
 
     evaluation: int | None
     region: str | None
     inside: bool
     gap: dict[str, float]
-    variables: dict[str, Value]
+    variables: dict[str, Any]
     objectives: dict[str, Value]
     constraints: dict[str, Value]
-    outputs: dict[str, Value]
+    outputs: dict[str, Any]
+    worst_case: dict[str, float] | None = field(default_factory=dict)
+    estimated: list[str] = field(default_factory=list)
+    error: dict[str, float] | None = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in _names(type(self)) if name not in self._later or getattr(self, name) not in ({}, []))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Proposal(_Design):
+    """A design that `ask` handed out. `predicted` has the models' `value` and `std` for each quantity, if any."""
+
+    _later = ("predicted",)
+
+    evaluation: int
+    variables: dict[str, Any]
+    predicted: dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,9 +155,23 @@ class Insight(_Fields):
     at_bound: dict[str, str]
 
 
-def values_of(design: Evaluation | Row) -> dict[str, Value]:
-    """Every value of a design, each name once."""
-    return {**design.variables, **design.objectives, **design.constraints, **design.outputs}
+def flat(variables: Mapping[str, Any]) -> dict[str, Any]:
+    """With a vector `wall` as `wall[0]`, `wall[1]` and so on."""
+    return {
+        f"{name}[{index}]" if isinstance(value, list) else name: item
+        for name, value in variables.items()
+        for index, item in enumerate(value if isinstance(value, list) else [value])
+    }
+
+
+def values_of(design: _Design) -> dict[str, Any]:
+    """Every value of a design that has a column in the CSV files, each name once."""
+    variables, objectives, constraints, outputs = (getattr(design, group, {}) for group in GROUPS)
+    return {**flat(variables), **objectives, **constraints, **_without_arrays(outputs)}
+
+
+def _without_arrays(outputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in outputs.items() if not isinstance(value, list)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +179,8 @@ class History(Sequence[Evaluation]):
     """Every evaluation, held by column and turned into an `Evaluation` on demand.
 
     `fixed` has `HISTORY_COLUMNS`. In the other columns, None stands for a value that did not come back.
+    `vectors` has the length of each vector, `conditional` the variables that may be inactive, and `arrays` gives
+    the arrays of a row.
     """
 
     fixed: Columns
@@ -120,6 +188,9 @@ class History(Sequence[Evaluation]):
     objectives: Columns
     constraints: Columns
     outputs: Columns
+    vectors: Mapping[str, int] = field(default_factory=dict)
+    conditional: frozenset[str] = frozenset()
+    arrays: Callable[[int], dict[str, Any]] | None = None
 
     def __len__(self) -> int:
         return len(self.fixed["evaluation"])
@@ -131,7 +202,9 @@ class History(Sequence[Evaluation]):
     def __getitem__(self, index: int | slice) -> Evaluation | list[Evaluation]:
         if isinstance(index, slice):
             return [self[position] for position in range(*index.indices(len(self)))]
-        groups: dict[str, Any] = {group: _cells(getattr(self, group), index) for group in GROUPS}
+        groups: dict[str, Any] = {group: _cells(getattr(self, group), index, self.conditional) for group in GROUPS}
+        groups["variables"] = with_vectors(groups["variables"], self.vectors)
+        groups["outputs"] |= self.arrays(index) if self.arrays else {}
         return Evaluation(**_cells(self.fixed, index), **groups)
 
     def __eq__(self, other: object) -> bool:
@@ -149,16 +222,22 @@ class History(Sequence[Evaluation]):
         return {**self.variables, **self.objectives, **self.constraints, **self.outputs}
 
 
-def _cells(columns: Columns, index: int) -> dict[str, Any]:
-    return {name: cell for name, column in columns.items() if (cell := column.item(index)) is not None}
+def _cells(columns: Columns, index: int, kept: frozenset[str] = frozenset()) -> dict[str, Any]:
+    return {name: cell for name, column in columns.items() if (cell := column.item(index)) is not None or name in kept}
 
 
-def plain_data(value: Any) -> Any:
+def plain_data(value: Any, arrays: bool = True) -> Any:
     """Lists and dicts alone, and None for a number that JSON cannot hold."""
+    if not arrays and isinstance(value, History):
+        value = replace(value, arrays=None)
+    if not arrays and isinstance(value, Row | Evaluation):
+        value = replace(value, outputs=_without_arrays(value.outputs))
+    if isinstance(value, _Fields):
+        return {name: plain_data(getattr(value, name), arrays) for name in value}
     if isinstance(value, Mapping):
-        return {key: plain_data(item) for key, item in value.items()}
+        return {key: plain_data(item, arrays) for key, item in value.items()}
     if isinstance(value, Sequence) and not isinstance(value, str):
-        return [plain_data(item) for item in value]
+        return [plain_data(item, arrays) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -172,6 +251,7 @@ class Result:
     evaluations: int
     failed: int
     imported: int
+    pending: int = 0
     spent: int
     budget: int
     seed: int
@@ -183,13 +263,14 @@ class Result:
     front: list[Row] = field(repr=False)
     least_violating: list[Row] = field(repr=False)
     insights: list[Insight] = field(repr=False)
+    baseline: Row | None = field(default=None, repr=False)
     history: History
     folder: Path | None
 
     def to_dict(self) -> dict[str, Any]:
-        """What `result.json` holds."""
+        """What `result.json` holds: all but the history and the arrays."""
         names = [item.name for item in fields(self) if item.name not in ("history", "folder")]
-        return {name: plain_data(getattr(self, name)) for name in names}
+        return {name: plain_data(getattr(self, name), arrays=False) for name in names}
 
     def to_pandas(self, *, history: bool = False) -> Any:
         """The table, or every evaluation, as a pandas frame with the columns of the CSV files."""

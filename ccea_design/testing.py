@@ -12,9 +12,9 @@ Each function evaluates a few designs spread over the variables' ranges, and rai
 
 from __future__ import annotations
 
-import math
 import os
 import tempfile
+from array import array
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -25,13 +25,14 @@ import numpy as np
 from ccea_design.config.document import Document
 from ccea_design.errors import InputError, SimulatorError, listed
 from ccea_design.executors.local import LocalWorkers
-from ccea_design.problem import Problem, Value
+from ccea_design.problem import Output, Problem
 from ccea_design.registry import Registry
+from ccea_design.run.folder import work_name
+from ccea_design.run.merging import slots
 from ccea_design.run.outcomes import outcomes_of
-from ccea_design.run.screening import build_task
 from ccea_design.simulators.base import Job, Reply, cleared
 from ccea_design.simulators.project import Project, job_for, open_project
-from ccea_design.store.records import Record, Records, to_rows
+from ccea_design.store.records import Design, Record, Records, Slot, Stage, to_rows
 
 __all__ = ["check_design", "check_plugin", "check_problem"]
 
@@ -94,15 +95,16 @@ def _offered(name: str, loose: Path | None) -> list[str]:
 
 def _check(project: Project, designs: int, noisy: bool) -> None:
     spec, source = project.spec, project.source
-    rows = to_rows(spec.decode(build_task(spec).space.latin_hypercube(np.random.default_rng(0), designs)))
-    singles = [job_for(project, [number], [row]) for number, row in enumerate(rows, 1)]
+    rows = to_rows(spec.decode(spec.space.latin_hypercube(np.random.default_rng(0), designs)))
+    drawn = [Design(number, "search", tuple(spec.variables), row, Stage.FINISHED) for number, row in enumerate(rows, 1)]
+    wanted = [(design, slot) for design in drawn for slot in slots(spec)]
+    singles = [job_for(project, [(design, slot)], work_name(design.number, slot)) for design, slot in wanted]
     before = _files(spec.folder)
     with tempfile.TemporaryDirectory() as scratch, _runner(project, Path(scratch)) as run:
-        first = _answered(project, rows, [run(job)[0] for job in singles])
+        first = _answered(project, wanted, [run(job)[0] for job in singles])
         others = {} if noisy else {"when it comes again": [run(job)[0] for job in singles[::-1]][::-1]}
         if source.vectorized and not noisy and all(reply.status == "ok" for reply in first):
-            together = job_for(project, list(range(1, designs + 1)), rows)
-            others["among other designs in one call"] = run(together)
+            others["among other designs in one call"] = run(job_for(project, wanted, singles[0].folder))
     for when, replies in others.items():
         for job, one, other in zip(singles, first, replies):
             if wrong := [name for name in spec.needed if not _same(one.outputs.get(name), other.outputs.get(name))]:
@@ -127,25 +129,24 @@ def _runner(project: Project, scratch: Path) -> Iterator[Callable[[Job], list[Re
         yield lambda job: processes.run(job, project.spec.run.timeout)
 
 
-def _answered(project: Project, rows: list[tuple[Value, ...]], replies: list[Reply]) -> list[Reply]:
-    names = tuple(project.spec.variables)
+def _answered(project: Project, wanted: list[tuple[Design, Slot]], replies: list[Reply]) -> list[Reply]:
     records = [
-        Record(number, reply.status, "search", 0.0, reply.message, 0.0, False, names, row, reply.outputs)
-        for number, (row, reply) in enumerate(zip(rows, replies), 1)
+        Record(design, reply.outputs, reply.status, reply.message, slot=slot)
+        for (design, slot), reply in zip(wanted, replies)
     ]
     outcomes = outcomes_of(project.spec, Records.of(records))
     if not outcomes.ok.any():
         raise SimulatorError(
-            f"{project.document.name}: none of {len(rows)} designs succeeded. "
-            f"For {dict(zip(names, rows[0]))}: {outcomes.history[0].message}"
+            f"{project.document.name}: none of {len(outcomes.ok)} designs succeeded. "
+            f"For {wanted[0][0].variables}: {outcomes.history[0].message}"
         )
     return replies
 
 
-def _same(one: Value | None, other: Value | None) -> bool:
+def _same(one: Output | None, other: Output | None) -> bool:
     """The tolerance allows for array code, which may add in another order than scalar code."""
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-12) or (math.isnan(one) and math.isnan(other))
+    if isinstance(one, float | array) and isinstance(other, float | array) and np.shape(one) == np.shape(other):
+        return bool(np.allclose(one, other, rtol=1e-9, atol=1e-12, equal_nan=True))
     return one == other
 
 

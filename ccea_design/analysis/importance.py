@@ -11,7 +11,7 @@ from enum import Enum
 
 import numpy as np
 
-from ccea_design.analysis.models import Models, space_of
+from ccea_design.analysis.models import Models
 from ccea_design.analysis.sobol import even_sample, total_indices
 from ccea_design.arrays import Floats, Mask
 from ccea_design.preference.spacing import distances
@@ -53,7 +53,7 @@ class Drivers:
 
 def find_drivers(models: Models, predictions: int) -> dict[str, Drivers]:
     """For each quantity of the models, from about so many predictions."""
-    space, count = space_of(models.spec), len(models.names)
+    space, count = models.spec.space, len(models.names)
     fits, everywhere = _validate(models) if models.fitted.any() else (np.ones(count), np.zeros(count, dtype=bool))
     verdicts = [_verdict(models, column, fits[column], everywhere[column]) for column in range(count)]
     indices = np.full((space.dimensions, count), np.nan)
@@ -86,7 +86,7 @@ def _verdict(models: Models, column: int, fit: float, everywhere: bool) -> Verdi
 
 def _validate(models: Models) -> tuple[Floats, Mask]:
     """(q,) each: the cross-validated R², and whether the model holds over all of the bounds."""
-    space, fitted = space_of(models.spec), models.fitted
+    space, fitted = models.spec.space, models.fitted
     fits, everywhere = np.ones(len(fitted)), np.zeros(len(fitted), dtype=bool)
     unit = np.ptp(models.y[:, fitted], axis=0)
     errors = ((models.leave_one_out() - models.y)[:, fitted] / unit) ** 2
@@ -103,7 +103,7 @@ def _validate(models: Models) -> tuple[Floats, Mask]:
 
 
 def _spans_the_bounds(models: Models) -> bool:
-    space = space_of(models.spec)
+    space = models.spec.space
     for column, grid, unordered in zip(models.x.T, space.grids, space.unordered):
         if grid is not None and unordered:
             if len(np.unique(column)) < len(grid):

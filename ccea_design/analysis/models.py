@@ -12,12 +12,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.analysis.values import compute
 from ccea_design.arrays import Floats, Ints, as_numbers
 from ccea_design.blas import ThreadpoolController
 from ccea_design.config.spec import Spec
 from ccea_design.preference.spacing import farthest_first
-from ccea_design.space.cube import Space
-from ccea_design.space.domains import Listed
 
 # With fewer designs than this, or than the variables and two more, cross-validation says nothing.
 _FEWEST_DESIGNS = 12
@@ -25,15 +24,6 @@ _FEWEST_DESIGNS = 12
 _CANDIDATES = 2_000
 # Designs predicted at a time. A prediction holds a number for each pair of a design and a training design.
 _BLOCK = 1_000
-
-
-def space_of(spec: Spec) -> Space:
-    unordered = [isinstance(domain, Listed) and not domain.ordered for domain in spec.free.values()]
-    return Space(
-        tuple(domain.grid for domain in spec.free.values()),
-        np.array(unordered, dtype=bool),
-        np.array([domain.zero for domain in spec.free.values()]),
-    )
 
 
 def designs_needed(spec: Spec) -> int:
@@ -75,7 +65,7 @@ class Models:
         if self.fitted.any():
             from ccea_design.surrogate.regression import Regression  # slow to import, and most commands fit nothing
 
-            self._regression = Regression(space_of(spec), self.x, self.y[:, self.fitted])
+            self._regression = Regression(spec.space, self.x, self.y[:, self.fitted])
 
     @property
     def noise(self) -> Floats:
@@ -86,7 +76,7 @@ class Models:
         return noise
 
     def is_log(self, name: str) -> bool:
-        return name in self.spec.objectives and getattr(self.spec.objectives[name], "log", False)
+        return name in self.spec.objectives and self.spec.objectives[name].log
 
     def _on_scale(self, name: str, values: Floats) -> Floats:
         return np.log10(np.where(values > 0, values, np.nan)) if self.is_log(name) else values
@@ -102,8 +92,8 @@ class Models:
         """The mean (n, q) at the designs `x` (n, d), and its standard deviation."""
         mean, std = np.full((len(x), len(self.names)), np.nan), np.zeros((len(x), len(self.names)))
         if self.exact.any():
-            variables = self.spec.decode(x)
-            values = {**variables, **self.spec.calculator(variables, len(x))}
+            computed = compute(self.spec, self.spec.decode(x), len(x))
+            values = computed.constraints | computed.objectives
             for column in np.flatnonzero(self.exact):
                 mean[:, column] = self._on_scale(self.names[column], as_numbers(values[self.names[column]]))
         if self._regression:
@@ -114,7 +104,7 @@ class Models:
 
 
 def _training_rows(outcomes: Outcomes, most: int, keep: Ints) -> Ints:
-    measured = outcomes.ok & outcomes.applies
+    measured = outcomes.measured
     if measured.sum() <= most:
         return np.flatnonzero(measured)
     # Half of the candidates are the earliest designs, since a search spreads those over the bounds.

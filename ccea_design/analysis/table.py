@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ccea_design.preference.regions import Area, Region, Whole, Window
 from ccea_design.preference.scale import estimate_scale
 from ccea_design.preference.selection import even_rows
 from ccea_design.preference.spacing import farthest_first
+from ccea_design.results import Evaluation
 
 NEAREST = 3
 
@@ -34,6 +35,30 @@ class Picks:
     @property
     def reached(self) -> bool:
         return self.held > 0
+
+
+@dataclass
+class Checked:
+    """What further simulations found for a row, as `Row` has it. `values` is the mean of a noisy row's repeats."""
+
+    worst_case: dict[str, float] | None = field(default_factory=dict)
+    estimated: list[str] = field(default_factory=list)
+    error: dict[str, float] | None = field(default_factory=dict)
+    values: Evaluation | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """The front, and each region's rows of it. The rest is for noise and tolerances, by row of the outcomes.
+
+    `broken` failed a check. `expected` (n, q) is `y` as the models believe it, with each constraint at its worst.
+    """
+
+    front: Front | None
+    picks: list[Picks]
+    checked: dict[int, Checked] = field(default_factory=dict)
+    broken: list[int] = field(default_factory=list)
+    expected: Floats | None = None
 
 
 def pick_table(front: Front, regions: Sequence[Region]) -> list[Picks]:
@@ -59,6 +84,26 @@ def pick_table(front: Front, regions: Sequence[Region]) -> list[Picks]:
         picks[index] = Picks(region, shape, rows, int(inside.sum()), gaps, np.flatnonzero(inside & ~free))
         free[rows] = False
     return [picks[index] for index in range(len(regions))]
+
+
+def nearest_picks(before: Front, picks: list[Picks], after: Front) -> list[Picks]:
+    """The same table on a front that has lost designs: each lost row gives way to the nearest design of its region."""
+    z, kept = before.scale(after.f), {row: position for position, row in enumerate(after.rows.tolist())}
+    free = ~np.isin(after.rows, np.concatenate([before.rows[region.rows] for region in picks]))
+    moved = []
+    for region in picks:
+        inside = (region.shape.distance(after.f, before.scale) == 0) | (not region.reached)
+        rows = [kept[row] for row in before.rows[region.rows].tolist() if row in kept]
+        for lost in [position for position in region.rows.tolist() if before.rows[position] not in kept]:
+            if len(others := np.flatnonzero(free & inside)):
+                rows.append(int(others[np.linalg.norm(z[others] - before.scale(before.f[lost]), axis=1).argmin()]))
+                free[rows[-1]] = False
+        chosen = np.array(rows, dtype=int)[np.lexsort(after.f[rows].T[::-1])]
+        elsewhere = np.flatnonzero(np.isin(after.rows, before.rows[region.elsewhere]))
+        held = int(inside.sum()) if region.reached else 0
+        gaps = region.shape.gap(after.f[chosen], before.scale)
+        moved.append(replace(region, rows=chosen, held=held, gaps=gaps, elsewhere=elsewhere))
+    return moved
 
 
 def _nearest(z: Floats, distance: Floats) -> Ints:

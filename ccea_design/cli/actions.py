@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import json
 import os
 import shlex
@@ -28,6 +29,9 @@ _STOPS = {
     "budget": "the budget is spent",
     "converged": "converged, since more would not change the table noticeably",
     "exhausted": "exhausted, since no untried design is left",
+    "stalled": "no untried design was found that meets the constraints on the variables",
+    "time": "the time limit is reached",
+    "waiting": "waiting for results",
     "interrupted": "interrupted",
     "error": "an error",
 }
@@ -52,7 +56,7 @@ def solve(file: Path, out: Path | None, options: Options, as_json: bool, quiet: 
         _print_closing(summary, file, out, options)
     if result.stop == "interrupted":
         raise typer.Exit(terminal.INTERRUPTED)
-    if not result.front:
+    if not result.front and result.stop != "waiting":
         raise typer.Exit(terminal.INFEASIBLE)
 
 
@@ -71,8 +75,12 @@ def _status(summary: Summary) -> str:
     tally = counted(result.evaluations, "evaluation")
     tally += f" and {counted(result.imported, 'imported design')}" if result.imported else ""
     tally += f" ({result.failed:,} failed)" if result.failed else ""
+    if summary.spec.cases or summary.spec.tolerances or summary.spec.search.noisy:
+        tally += f", from {counted(result.spent, 'simulation')}" if result.spent != result.evaluations else ""
     if summary.checked_only:
         return f"Checked, and not solved yet. The run holds {tally}."
+    if result.stop == "waiting":
+        return f"Waiting for results. The run holds {tally}, and {result.pending or 'none'} pending."
     if summary.idle and result.stop != "interrupted":
         return f"Nothing new was evaluated. The run stands at {tally}: {_STOPS[result.stop]}."
     if result.stop == "running":
@@ -91,15 +99,19 @@ def _print_closing(summary: Summary, file: Path, out: Path | None, options: Opti
     more = max(50, round(result.spent / 4, -2) // 1)
     narrowed = _flags({"--around": options.around, "--region": options.region})
     steps = [("All regions again", again)] if narrowed else []
-    if result.stop == "interrupted":
+    if result.stop == "waiting":
+        steps.append(("Designs to try", ["ask", file, *_flags({"--out": out}), "--to", "next.csv"]))
+    elif result.stop in ("interrupted", "time"):
         left = None if options.more is None else max(result.budget - result.spent, 0)
         steps.append(("Go on", [*again, *narrowed, *_flags({"--budget": options.budget, "--more": left})]))
     elif result.stop == "budget":
         steps.append(("Search on", [*again, *narrowed, "--more", int(more)]))
     if knees := [insight.evaluation for insight in result.insights if insight.knee]:
         steps.append(("One design", ["show", out or file, "--evaluation", knees[0]]))
-        if result.stop != "exhausted":
+        if result.stop not in ("exhausted", "waiting"):
             steps.append(("Zoom in", [*again, "--around", knees[0], "--more", 50]))
+    if result.pending:
+        steps.append(("Pending", ["show", out or file, "--pending"]))
     if result.failed:
         steps.append(("The failures", ["show", out or file, "--failed"]))
     terminal.say(err)
@@ -122,6 +134,8 @@ def show(run: Path, region: str | None, sort: str | None, number: int | None, fa
     if number is not None:
         if not (evaluation := result.history.find(number)):
             numbers = summary.outcomes.numbers
+            if number in [proposal.evaluation for proposal in summary.pending]:
+                raise InputError(f"--evaluation: {number} has not been told yet. --pending shows it.")
             span = f" Its evaluations run from {numbers[0]} to {numbers[-1]}." if len(numbers) else ""
             span += " Earlier ones were set aside." if len(numbers) and 0 < number < numbers[0] else ""
             raise InputError(f"--evaluation: this run has no evaluation {number}.{span}")
@@ -131,7 +145,7 @@ def show(run: Path, region: str | None, sort: str | None, number: int | None, fa
     elif failed:
         display.print_failures(terminal.out, summary)
     elif as_json:
-        print_json({**result.to_dict(), "front": _selected(result, region, sort)})
+        print_json(dataclasses.replace(result, front=_selected(result, region, sort)).to_dict())
     else:
         if summary.checked_only and result.evaluations:
             display.print_evaluation(terminal.out, summary.spec, result.history[-1], exact=False)

@@ -24,6 +24,9 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; b
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Set the stored evaluations aside and start anew.")]
 Reuse = Annotated[bool, typer.Option("--reuse", help="The simulator changed, but its stored results still hold.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="One value; repeat it for more.")
+]
 
 
 class Kind(str, Enum):
@@ -56,11 +59,14 @@ def _root(
 @app.command()
 def solve(
     file: File,
-    budget: Annotated[int | None, _number("Evaluations in all, over every solve of this run.")] = None,
-    more: Annotated[int | None, _number("Spend up to N more evaluations, converged or not.")] = None,
+    budget: Annotated[int | None, _number("Simulations in all, over every solve of this run.")] = None,
+    more: Annotated[int | None, _number("Spend up to N more simulations, converged or not.")] = None,
     seed: Annotated[int | None, _number("The seed of the search.")] = None,
     workers: Annotated[int | None, _number("Evaluations at a time; 0 runs them in this process.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its file.")] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Start nothing after 90m, 8h, 2d or so.")
+    ] = None,
     out: Out = None,
     region: Annotated[str | None, typer.Option(metavar="NAME", help="Search and show this region alone.")] = None,
     around: Annotated[int | None, _number("Search a small region around this design.", "EVALUATION")] = None,
@@ -81,6 +87,7 @@ def solve(
             seed=seed,
             workers=workers,
             scheduler=scheduler,
+            time_limit=time_limit,
             region=region,
             around=around,
             fresh=fresh,
@@ -110,16 +117,77 @@ def check(
 def show(
     run: Run,
     region: Annotated[str | None, typer.Option(metavar="NAME", help="Show this region alone.")] = None,
-    sort: Annotated[str | None, typer.Option(metavar="NAME", help="Sort by a column; --sort=-NAME falls.")] = None,
+    sort: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Sort by a column; --sort=-NAME puts the largest first.")
+    ] = None,
     evaluation: Annotated[int | None, _number("Show every value of one evaluation.")] = None,
     failed: Annotated[bool, typer.Option("--failed", help="List the failed evaluations by reason.")] = False,
+    pending: Annotated[bool, typer.Option("--pending", help="List what was asked for and not yet told.")] = False,
     as_json: Json = False,
 ) -> None:
     """Print a run's table again, also while it is going."""
-    from ccea_design.cli import actions, terminal
+    from ccea_design.cli import actions, by_hand, terminal
 
     with terminal.reporting():
-        actions.show(run, region, sort, evaluation, failed, as_json)
+        if pending:
+            by_hand.show_pending(run, as_json)
+        else:
+            actions.show(run, region, sort, evaluation, failed, as_json)
+
+
+@app.command()
+def ask(
+    file: File,
+    count: Annotated[int | None, _number("How many; by default, the batch.")] = None,
+    to: Annotated[Path | None, typer.Option(metavar="OUT", help="Write them to a new .csv or .xlsx sheet.")] = None,
+    out: Out = None,
+    fresh: Fresh = False,
+    reuse: Reuse = False,
+    as_json: Json = False,
+) -> None:
+    """Propose designs for you to make or simulate yourself."""
+    from ccea_design.cli import by_hand, terminal
+    from ccea_design.config.options import Options
+
+    with terminal.reporting():
+        by_hand.ask(file, out, Options(fresh=fresh, reuse=reuse), count, to, as_json)
+
+
+@app.command()
+def tell(
+    file: File,
+    results: Annotated[Path | None, typer.Argument(metavar="[RESULTS]", help="The sheet from ask, filled in.")] = None,
+    evaluation: Annotated[int | None, _number("Tell this one evaluation, in place of a sheet.")] = None,
+    settings: Settings = None,
+    failed: Annotated[str | None, typer.Option(metavar="REASON", help="It gave no result.")] = None,
+    cancel: Annotated[bool, typer.Option("--cancel", help="It will not be made.")] = False,
+    out: Out = None,
+) -> None:
+    """Store the results of designs that you made or simulated yourself."""
+    from ccea_design.cli import by_hand, terminal
+
+    with terminal.reporting():
+        by_hand.tell(file, out, results, evaluation, settings or [], failed, cancel)
+
+
+@app.command()
+def evaluate(
+    file: File,
+    settings: Settings = None,
+    like: Annotated[
+        int | None, typer.Option("--from", metavar="N", help="Take the other variables from this evaluation.")
+    ] = None,
+    out: Out = None,
+    fresh: Fresh = False,
+    reuse: Reuse = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate a design of your own, store it, and compare it with the table."""
+    from ccea_design.cli import by_hand, terminal
+    from ccea_design.config.options import Options
+
+    with terminal.reporting():
+        by_hand.evaluate(file, out, Options(fresh=fresh, reuse=reuse), settings or [], like, as_json)
 
 
 @app.command()

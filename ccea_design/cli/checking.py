@@ -22,6 +22,7 @@ from ccea_design.importing.cells import is_worded
 from ccea_design.importing.designs import read_start
 from ccea_design.problem import Problem
 from ccea_design.registry import Registry
+from ccea_design.run.folder import WorkFolders
 from ccea_design.simulators.project import open_project
 from ccea_design.simulators.streams import printing_to
 from ccea_design.space.domains import Listed
@@ -43,18 +44,29 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
             console, f"Constraints: {listed(f'{name} {rule.rule}' for name, rule in spec.constraints.items())}."
         )
     if spec.needed:
-        terminal.prose(console, f"The simulator must return: {listed(spec.needed)}.")
+        terminal.prose(
+            console, f"{'To be told' if spec.manual else 'The simulator must return'}: {listed(spec.needed)}."
+        )
     for region in spec.regions:
         words = in_words(region, spec.objectives, spec.units)
         terminal.prose(console, f"Region {region.name}, {counted(region.designs, 'design')}: {words}.")
-    terminal.prose(console, f"Search: {spec.search.method}, up to {counted(spec.search.budget, 'evaluation')}.")
+    terminal.prose(
+        console,
+        f"Search: {spec.search.method}, up to {counted(spec.search.budget, 'simulation')}.",
+    )
     for name, domain in spec.free.items():
         if isinstance(domain, Listed) and not domain.ordered and len(domain.values) > 2 and not is_worded(domain):
             advice = "If they are sizes, call them values instead: the search then uses their order."
             terminal.prose(console, f"The choices of {name} are numbers. {advice}")
     if start.name:
         terminal.prose(console, f"Start: {start.in_words()}.")
-    if options is None:
+    if spec.cases:
+        terminal.prose(
+            console, f"Cases: {listed(spec.cases)}. A design costs {counted(spec.simulations_each, 'simulation')}."
+        )
+    if spec.manual is not None:
+        terminal.say(console, f"There is no simulator to try. Next: {command_line('ask', file, '--to', 'next.csv')}")
+    if options is None or spec.manual is not None:
         for remark in start.remarks:
             log.warning(remark)
         return
@@ -67,9 +79,9 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
         )
         raise typer.Exit(terminal.INFEASIBLE)
     display.print_evaluation(console, spec, evaluation, exact=False)
-    print_origins(project, folder / "work" / str(evaluation.evaluation))
+    print_origins(project, WorkFolders(folder).of(evaluation.evaluation))
     if evaluation.status != "ok":
-        if (work := folder / "work" / str(evaluation.evaluation)).exists():
+        if work := WorkFolders(folder).existing(evaluation.evaluation):
             terminal.say(console, f"Its folder is {work}")
         terminal.prose(
             terminal.err, "The evaluation failed. If only some designs do, check again to try another.", "red"

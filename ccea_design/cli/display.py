@@ -16,6 +16,7 @@ from ccea_design.report.failures import by_reason
 from ccea_design.report.insights import exchange_sentence
 from ccea_design.report.summary import Summary
 from ccea_design.results import GROUPS, Evaluation, Insight, Row, brief, values_of
+from ccea_design.run.folder import WorkFolders
 
 # What follows a result on the screen: how the run ended, its files, up to four commands to go on with, and the prompt.
 _CLOSING_LINES = 9
@@ -148,7 +149,7 @@ def print_one(console: Console, summary: Summary, evaluation: Evaluation) -> Non
     for insight in summary.result.insights:
         if insight.evaluation == evaluation.evaluation:
             terminal.prose(console, " ".join(["It is in the table.", *_advice(summary, insight)]))
-    if (run := summary.result.folder) and (folder := run / "work" / str(evaluation.evaluation)).exists():
+    if (run := summary.result.folder) and (folder := WorkFolders(run).existing(evaluation.evaluation)):
         terminal.say(console, f"Its folder is {folder}")
 
 
@@ -159,6 +160,6 @@ def print_failures(console: Console, summary: Summary) -> None:
     for group in groups:
         terminal.say(console, f"{counted(len(group.numbers), 'evaluation')}: {listed(group.numbers, 12)}", "bold")
         terminal.say(console, group.example)
-        if (run := summary.result.folder) and (folder := run / "work" / str(group.numbers[0])).exists():
+        if (run := summary.result.folder) and (folder := WorkFolders(run).existing(group.numbers[0])):
             terminal.say(console, f"The first one's folder is {folder}")
         terminal.say(console)

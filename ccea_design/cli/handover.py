@@ -16,7 +16,7 @@ from ccea_design.report import exports, files
 
 def report(run: Path, open_it: bool) -> None:
     summary, folder = api.inspect(run), api.run_folder(run)
-    with _writing(folder / files.REPORT):
+    with writing(folder / files.REPORT):
         path = files.write_report(summary, folder)
     terminal.say(terminal.out, str(path))
     if open_it and not webbrowser.open(path.resolve().as_uri()):
@@ -30,7 +30,7 @@ def export(run: Path, out: Path, everything: bool) -> None:
     if start and out.exists() and (home / start).exists() and out.samefile(home / start):
         raise InputError(f"{out}: this is the design's start file. Export to another name.")
     warn_if_edited(run)
-    with _writing(out):
+    with writing(out):
         count = exports.export(summary, out, everything)
     if not count and not everything:
         log.warning("The table is empty, since no design is feasible. --all exports every evaluation.")
@@ -38,7 +38,7 @@ def export(run: Path, out: Path, everything: bool) -> None:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

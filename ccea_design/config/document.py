@@ -13,7 +13,7 @@ import tomli
 
 from ccea_design import limits
 from ccea_design.config.text import decode, read_bytes
-from ccea_design.errors import InputError
+from ccea_design.errors import PASTED, InputError
 
 Place: TypeAlias = tuple[str | int, ...]
 
@@ -23,8 +23,6 @@ _TOKENS = re.compile(
 _SYNTAX_ADVICE = (
     (r"[“”‘’]", 'Use straight quotes (").'),  # noqa: RUF001
     (r"^```", "Remove the ``` lines that came with the copied text."),
-    (r"\u00a0|\u202f|\u200b", "The line holds an invisible special space; type it again."),
-    (r"−|–", "Use the plain minus sign (-)."),  # noqa: RUF001
     (r'"[^"]*\\', "In a path, write / for \\, or use single quotes."),
     (r"[=\[,]\s*-?\.\d|\d\.(?!\d)", "A number needs a digit on both sides of its point, as in 0.5 and 5.0."),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no commas."),
@@ -46,6 +44,7 @@ class Document:
     @classmethod
     def read(cls, path: Path) -> Document:
         text = decode(read_bytes(path, limits.FILE_BYTES), str(path))
+        text = _as_meant(text)
         try:
             return cls(tomli.loads(text), str(path), path.absolute().parent, text)
         except tomli.TOMLDecodeError as error:
@@ -104,6 +103,17 @@ class Document:
             for place in places:
                 lines.setdefault(place, line)
         return lines
+
+
+def _as_meant(text: str) -> str:
+    """With plain minus signs and spaces in place of pasted ones, except in quotes and comments."""
+    if text.translate(PASTED) == text:
+        return text
+    pieces, position = [], 0
+    for token in _TOKENS.finditer(text):
+        pieces += [text[position : token.start()].translate(PASTED), token[0]]
+        position = token.end()
+    return "".join([*pieces, text[position:].translate(PASTED)])
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

@@ -8,9 +8,11 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
 from ccea_design import limits
+from ccea_design.config import amounts
 from ccea_design.problem import Value
+from ccea_design.space.encoding import Tolerance
 
-SHORT_WORDS = {"min": "minimize", "max": "maximize", "int": "integer", "float": "real"}
+SHORT_WORDS = {"min": "minimize", "max": "maximize", "int": "integer", "float": "real", "bool": "boolean"}
 
 _HUGE = 1e300
 _Item = TypeVar("_Item")
@@ -41,12 +43,17 @@ def _scalar(value: object) -> Value:
     return value if isinstance(value, bool | str) else _number(value)
 
 
-def _limit(value: object) -> float | list[float]:
-    if not isinstance(value, list):
-        return _number(value)
-    if len(value) != 2:
+def _scalars(value: object) -> Value | list[Value]:
+    return [_scalar(item) for item in value] if isinstance(value, list) else _scalar(value)
+
+
+def _limit(value: object) -> float | str | list[float | str]:
+    if isinstance(value, list) and len(value) != 2:
         raise ValueError("must be one number, or two in brackets")
-    return [_number(end) for end in value]
+    ends = [
+        end if amounts.names_baseline(end) else _number(end) for end in (value if isinstance(value, list) else [value])
+    ]
+    return ends if isinstance(value, list) else ends[0]
 
 
 def _listed(value: object) -> object:
@@ -58,12 +65,19 @@ def _either(*forms: dict[str, Any]) -> WithJsonSchema:
 
 
 _PAIR = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
+_SCALAR: dict[str, Any] = {"type": ["number", "string", "boolean"]}
+_END: dict[str, Any] = {"anyOf": [{"type": "number"}, {"type": "string", "pattern": r"^\s*[Bb]aseline"}]}
 _WORDS = {"type": "array", "items": {"type": ["string", "number"]}}
 
 # An integer stays an integer, so that the simulator gets the kind of number that was typed.
 Number = Annotated[float, PlainValidator(_number), WithJsonSchema({"type": "number"})]
-Scalar = Annotated[Value, PlainValidator(_scalar), WithJsonSchema({"type": ["number", "string", "boolean"]})]
-Limit = Annotated[float | list[float], PlainValidator(_limit), _either({"type": "number"}, _PAIR)]
+Scalar = Annotated[Value, PlainValidator(_scalar), WithJsonSchema(_SCALAR)]
+Scalars = Annotated[
+    Value | list[Value], PlainValidator(_scalars), _either(_SCALAR, {"type": "array", "items": _SCALAR})
+]
+Limit = Annotated[float | str | list[float | str], PlainValidator(_limit), _either(_END, {**_PAIR, "items": _END})]
+Duration = Annotated[float, PlainValidator(amounts.seconds), WithJsonSchema({"type": ["number", "string"]})]
+Spread = Annotated[Tolerance, PlainValidator(amounts.tolerance), WithJsonSchema({"type": ["number", "string"]})]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Keyword = Annotated[_Item, BeforeValidator(_keyword)]
 Paths = Annotated[list[str], BeforeValidator(_listed), _either({"type": "string"}, _WORDS)]
@@ -83,7 +97,7 @@ class VariableEntry(Entry):
 
     lower: Number | None = None
     upper: Number | None = None
-    type: Keyword[Literal["real", "integer"]] = "real"
+    type: Keyword[Literal["real", "integer", "boolean"]] = "real"
     step: Number | None = None
     """Only lower, lower + step, and so on are used."""
     log: bool = False
@@ -95,6 +109,14 @@ class VariableEntry(Entry):
     value: Scalar | None = None
     """A fixed value."""
     unit: str = ""
+    size: Annotated[Whole, Field(ge=1, le=limits.VARIABLES)] | None = None
+    """A vector of this many such variables."""
+    when: str | None = None
+    """A test on other variables. Where it does not hold, this variable has no effect and is left empty."""
+    earlier: Scalars | None = None
+    """Its value in evaluations from before it was a variable."""
+    tolerance: Spread | None = None
+    """How far the part that is made may differ, plus or minus: a number, or a share such as "2%"."""
 
 
 class ObjectiveEntry(Entry):
@@ -106,6 +128,8 @@ class ObjectiveEntry(Entry):
     """Pins the scale: the best value on the front."""
     worst: float | None = None
     """Pins the scale: the worst value on the front."""
+    log: bool = False
+    """Scale, spacing, regions and plots go by decades. The objective must be above 0."""
 
 
 class ConstraintEntry(Entry):
@@ -128,7 +152,7 @@ class RegionEntry(Entry):
     priorities: dict[str, Annotated[float, Field(gt=0)]] | None = None
     """How much each objective matters; one left out has 1."""
     limits_: dict[str, Limit] | None = Field(None, alias="limits")
-    """No worse than a value, or between two, in the objectives' own units."""
+    """No worse than a value, or between two: in the objectives' own units, or as "baseline" or "baseline - 10%"."""
     target: dict[str, float] | None = None
     """Wished-for values, in the objectives' own units."""
     center: dict[str, Annotated[float, Field(ge=0)]] | None = None
@@ -165,7 +189,7 @@ class SearchEntry(Entry):
     synonyms = {"evaluations": "budget", "max_evals": "budget", "algorithm": "method"}
 
     budget: Annotated[Whole, Field(ge=1, le=limits.BUDGET)] = 500
-    """Evaluations in all, over every solve of this run."""
+    """Simulations in all, over every solve of this run."""
     stop: Keyword[Literal["converged", "budget"]] = "converged"
     """Stop once nothing improves, or spend the whole budget."""
     precision: Annotated[float, Field(gt=0, le=1)] = 0.005
@@ -182,6 +206,8 @@ class SearchEntry(Entry):
     """A table of designs known already."""
     start_decimal: Literal[".", ","] | None = None
     """The decimal mark of the start file, where the file leaves it open."""
+    start_failed: Scalar | None = None
+    """The value that stands for a failure in the start file."""
     classic: ClassicEntry = Field(default_factory=ClassicEntry)
 
 
@@ -197,6 +223,15 @@ class RunEntry(Entry):
     """Stop after this many failures in a row; by default 10 at the start and 30 later."""
     scheduler: str | None = None
     """A Dask scheduler's address, or the path of its scheduler file."""
+    time_limit: Duration | None = None
+    """Start no simulation after this time: seconds, or text such as "90m", "8h" or "2d"."""
+    asynchronous: bool = False
+    """No worker waits for a slow one. The run then depends on who finishes first."""
+
+
+class ManualEntry(Entry):
+    outputs: Annotated[Paths, Field(max_length=limits.OUTPUTS)] = Field(default_factory=list)
+    """What is measured for each design; by default, what the objectives and constraints need."""
 
 
 class SimulatorEntry(Entry):
@@ -292,10 +327,16 @@ class DesignFile(Entry):
     title: str = ""
     problem: ProblemEntry | None = None
     command: CommandEntry | None = None
+    manual: ManualEntry | None = None
+    """In place of a simulator: designs are handed out by `ask`, and results come back by `tell`."""
     variables: dict[str, VariableEntry | Annotated[list[float], WithJsonSchema(_PAIR)]] = Field(default_factory=dict)
     formulas: dict[str, str | float] = Field(default_factory=dict)
     objectives: dict[str, ObjectiveEntry | Goal | Literal[False]] = Field(default_factory=dict)
     constraints: dict[str, ConstraintEntry | Literal[False]] = Field(default_factory=dict)
+    cases: dict[str, dict[str, Scalar]] = Field(default_factory=dict)
+    """Each design is simulated once for each case, with the case's values."""
+    baseline: dict[str, Scalars] | None = None
+    """Today's design, to start from and to compare with."""
     regions: list[RegionEntry] = Field(default_factory=list)
     search: SearchEntry | None = None
     run: RunEntry | None = None

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from ccea_design.config.document import Document
 from ccea_design.errors import hint, listed, shown
 from ccea_design.formulas.calculator import Calculator
-from ccea_design.formulas.parser import CONSTANTS, Formula, FormulaError, canonical, parse_formula
+from ccea_design.formulas.functions import CONSTANTS
+from ccea_design.formulas.parser import Formula, FormulaError, canonical, parse_formula
+from ccea_design.problem import Value
 from ccea_design.space.domains import Domain, Listed
 
 
@@ -19,30 +21,36 @@ def build_calculator(
     table: Mapping[str, object],
     variables: Mapping[str, Domain | None],
     outputs: Collection[str] | None,
+    vectors: Mapping[str, Sequence[str]],
+    cases: Mapping[str, Mapping[str, Value]],
 ) -> Calculator:
     """`outputs` is the simulator's outputs that the file names, or None if there is no simulator."""
     parsed = {name: formula for name, text in table.items() if (formula := _parse(document, name, text))}
-    own = {canonical(name): name for name in (*variables, *table)}
+    inputs = list(next(iter(cases.values()), {}))
+    own = {canonical(f"{case}.{name}"): name for case in cases for name in (*inputs, *table)}
+    own |= {canonical(name): name for name in (*inputs, *variables, *table)}
     for name in table.keys() & variables.keys():
         document.fault(("formulas", name), f"{shown(name)} is a variable already. Give the formula another name.")
         parsed.pop(name, None)
     for name, formula in parsed.items():
-        for mistake in _name_mistakes(formula, own, variables, outputs is not None):
+        for mistake in name_mistakes(formula, own, variables, outputs is not None):
             document.fault(("formulas", name), f"{shown(table[name])} {mistake}")
 
     uses = {name: [own[used] for used in formula.names if own.get(used) in parsed] for name, formula in parsed.items()}
-    needs: dict[str, frozenset[str]] = {}
+    order = _in_order(document, uses)
+    needs: dict[str, frozenset[str]] = {name: frozenset() for name in (*variables, *inputs)}
+    needs |= {f"{case}.{name}": frozenset() for case in cases for name in inputs}
+    spelt = {canonical(name): name for name in (*needs, *table, *(f"{c}.{name}" for c in cases for name in table))}
     using_e: set[str] = set()
-    for name in _in_order(document, uses):
+    for name in order:
         if ("e" in parsed[name].names and "e" not in own) or using_e.intersection(uses[name]):
             using_e.add(name)
-        direct = {
-            used
-            for used in parsed[name].names
-            if used not in own and (used not in CONSTANTS or used in (outputs or ()))
-        }
-        needs[name] = frozenset(direct.union(*(needs.get(used, ()) for used in uses[name])))
-    return Calculator({name: parsed[name] for name in needs}, needs, frozenset(using_e))
+        direct = [u for u in parsed[name].names if u not in own and (u not in CONSTANTS or u in (outputs or ()))]
+        needs[name] = frozenset(direct).union(*(needs.get(spelt.get(used, ""), ()) for used in parsed[name].names))
+        for case in cases:
+            own_case = (need if need.partition(".")[0] in cases else f"{case}.{need}" for need in needs[name])
+            needs[f"{case}.{name}"] = frozenset(own_case)
+    return Calculator({name: parsed[name] for name in order}, needs, frozenset(using_e), vectors, cases)
 
 
 def _parse(document: Document, name: str, text: object) -> Formula | None:
@@ -55,13 +63,15 @@ def _parse(document: Document, name: str, text: object) -> Formula | None:
         return None
 
 
-def _name_mistakes(
-    formula: Formula, own: Mapping[str, str], variables: Mapping[str, Domain | None], simulated: bool
+def name_mistakes(
+    formula: Formula,
+    own: Mapping[str, str],
+    variables: Mapping[str, Domain | None],
+    simulated: bool,
+    kinds: str = "variable or formula",
 ) -> list[str]:
     unknown = [] if simulated else [used for used in formula.names if used not in own and used not in CONSTANTS]
-    mistakes = [
-        f"uses {shown(used)}, which is no variable or formula.{hint(used, own.values())}" for used in unknown[:3]
-    ]
+    mistakes = [f"uses {shown(used)}, which is no {kinds}.{hint(used, own.values())}" for used in unknown[:3]]
     for used in formula.names:
         domain = variables.get(own.get(used, ""))
         if not isinstance(domain, Listed):

@@ -27,6 +27,7 @@ class Options:
     seed: int | None = None
     workers: int | None = None
     scheduler: str | None = None
+    time_limit: float | str | None = None
     region: str | None = None
     around: int | None = None
     fresh: bool = False
@@ -50,7 +51,7 @@ class Options:
     def applied_to(self, spec: Spec) -> Spec:
         document = Document({}, "", spec.folder)
         search = _changed(document, spec.search, budget=self.budget, seed=self.seed)
-        run = _changed(document, spec.run, workers=self.workers, scheduler=self.scheduler)
+        run = _changed(document, spec.run, workers=self.workers, scheduler=self.scheduler, time_limit=self.time_limit)
         document.raise_faults()
         spec = dataclasses.replace(spec, search=search, run=run)
         if self.region is None:
@@ -73,20 +74,22 @@ def region_index(names: list[str], name: str) -> int:
     return names.index(name)
 
 
-def around_table(design: Evaluation) -> dict[str, Any]:
+def around_table(design: Evaluation, objectives: int) -> dict[str, Any]:
     """The `[[regions]]` entry of a small region around a design."""
-    if design.status != "ok":
-        raise InputError(f"--around: evaluation {design.evaluation} failed, so it has no place on the front.")
+    if design.status != "ok" or len(design.objectives) < objectives:
+        raise InputError(
+            f"--around: evaluation {design.evaluation} failed or lacks an objective, so it has no place on the front."
+        )
     target = {name: float(f"{value:.12g}") for name, value in design.objectives.items()}
     return {"name": f"around_{design.evaluation}", "target": target, "radius": AROUND_RADIUS}
 
 
 def around(spec: Spec, design: Evaluation) -> Spec:
-    return _with_region(spec, around_table(design))
+    return _with_region(spec, around_table(design, len(spec.objectives)))
 
 
 def _with_region(spec: Spec, table: dict[str, Any]) -> Spec:
     document = Document({"regions": [table]}, "", spec.folder)
-    regions = build_regions(document, spec.objectives, None)
+    regions = build_regions(document, spec.objectives, None, {})
     document.raise_faults()
     return dataclasses.replace(spec, regions=regions, tables={**spec.tables, "regions": [table]})

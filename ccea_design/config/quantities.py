@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ccea_design.config.document import Document, Place
 from ccea_design.config.entries import ConstraintEntry, ObjectiveEntry
 from ccea_design.errors import shown
+
+# `tolerance = 0` allows this share of the value: sums of floats differ in their last digits.
+_ROUNDING = 1e-9
+NOT_ONE_NUMBER = "an objective must be one number"
 
 
 @dataclass(frozen=True)
@@ -17,6 +24,20 @@ class ObjectiveSpec:
     sign: float
     best: float
     worst: float
+    log: bool = False
+
+    def minimised(self, values: Any) -> Any:
+        """The user's values as the search sees them. With `log`, a value that is not above 0 gives NaN."""
+        return self.sign * (np.log10(np.where(np.asarray(values) > 0, values, np.nan)) if self.log else values)
+
+    def to_user(self, f: Any) -> Any:
+        """The inverse of `minimised`."""
+        with np.errstate(over="ignore"):
+            return np.power(10.0, self.sign * f) if self.log else self.sign * f
+
+    def slope(self, f: Any) -> Any:
+        """The derivative of `to_user`."""
+        return self.sign * (math.log(10) * self.to_user(f) if self.log else 1.0)
 
 
 @dataclass(frozen=True)
@@ -28,6 +49,12 @@ class ConstraintSpec:
     rule: str
     equality: bool = False
 
+    def badness(self, values: Any) -> Any:
+        """Larger for a value that is nearer to breaking the constraint, or breaks it by more."""
+        if math.isinf(self.lower) or math.isinf(self.upper):
+            return values if math.isinf(self.lower) else -values
+        return np.maximum(self.lower - values, values - self.upper)
+
 
 def build_objective(document: Document, place: Place, entry: ObjectiveEntry) -> ObjectiveSpec:
     sign = -1.0 if entry.goal == "maximize" else 1.0
@@ -37,7 +64,9 @@ def build_objective(document: Document, place: Place, entry: ObjectiveEntry) -> 
         document.fault(
             place, f"best = {shown(best)} must be {side} worst = {shown(worst)} when the goal is to {entry.goal}."
         )
-    return ObjectiveSpec(sign, best, worst)
+    if entry.log and (best <= 0 or worst <= 0):
+        document.fault(place, "log = true needs best and worst above 0. Correct them, or leave them out.")
+    return ObjectiveSpec(sign, best, worst, entry.log)
 
 
 def build_constraint(document: Document, place: Place, entry: ConstraintEntry) -> ConstraintSpec:
@@ -45,7 +74,8 @@ def build_constraint(document: Document, place: Place, entry: ConstraintEntry) -
         if entry.min is not None or entry.max is not None:
             document.fault(place, "equals does not go together with min or max. Keep one kind.")
         tolerance = entry.tolerance if entry.tolerance is not None else 1e-4 * abs(entry.equals) or 1e-6
-        rule = f"within {tolerance:g} of {shown(entry.equals)}"
+        rule = f"within {tolerance:g} of {shown(entry.equals)}" if tolerance else f"equal to {shown(entry.equals)}"
+        tolerance = tolerance or _ROUNDING * (abs(entry.equals) or 1.0)
         return ConstraintSpec(entry.equals - tolerance, entry.equals + tolerance, rule, equality=True)
     lower = -math.inf if entry.min is None else entry.min
     upper = math.inf if entry.max is None else entry.max
@@ -57,3 +87,10 @@ def build_constraint(document: Document, place: Place, entry: ConstraintEntry) -
         document.fault(place, f"min = {shown(lower)} must be below max = {shown(upper)}. Swap them or correct one.")
     sides = [f"{word} {shown(end)}" for word, end in (("at least", lower), ("at most", upper)) if math.isfinite(end)]
     return ConstraintSpec(lower, upper, " and ".join(sides))
+
+
+def not_one_number(name: str, length: int) -> str:
+    return (
+        f"{name} is an array of {length:,} values, and {NOT_ONE_NUMBER}. "
+        f"Make the objective a formula such as max({name})."
+    )

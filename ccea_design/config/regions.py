@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ccea_design import limits
 from ccea_design.arrays import Floats
+from ccea_design.config import amounts
 from ccea_design.config.document import Document, Place
 from ccea_design.config.entries import RegionEntry
 from ccea_design.config.quantities import ObjectiveSpec
@@ -23,9 +24,12 @@ FORMS = ("priorities", "limits", "target", "center", "centre", "ranges", "vertic
 RADIUS = 0.15
 FLAT_HULL_RADIUS = 0.02
 
+# The baseline's objectives. While they are not known, it is empty, and a limit that refers to them limits nothing.
+Baseline: TypeAlias = Mapping[str, float] | None
+
 
 def build_regions(
-    document: Document, objectives: Mapping[str, ObjectiveSpec], designs: int | None
+    document: Document, objectives: Mapping[str, ObjectiveSpec], designs: int | None, baseline: Baseline = None
 ) -> tuple[Region, ...]:
     """`designs` is the setting under `[search]`."""
     size = min(max(len(objectives) - 2, 0), 2)
@@ -45,7 +49,7 @@ def build_regions(
         entry = salvage(document, place, RegionEntry, table)
         if not entry or not objectives:
             continue
-        shape = _shape(document, place, entry, objectives, quiet=document.faults > faults)
+        shape = _shape(document, place, entry, objectives, baseline, quiet=document.faults > faults)
         name = entry.name or f"region{index + 1}"
         if name in regions:
             document.fault((*place, "name"), f"{shown(name)} names two regions. Rename one.")
@@ -59,7 +63,12 @@ def build_regions(
 
 
 def _shape(
-    document: Document, place: Place, entry: RegionEntry, objectives: Mapping[str, ObjectiveSpec], quiet: bool
+    document: Document,
+    place: Place,
+    entry: RegionEntry,
+    objectives: Mapping[str, ObjectiveSpec],
+    baseline: Baseline,
+    quiet: bool,
 ) -> Area | Window | Target | None:
     """`quiet` says that a key was wrong and is left out, so a missing form is no further mistake."""
     given = {form: value for form in FORMS if (value := getattr(entry, form.replace("limits", "limits_"))) is not None}
@@ -80,25 +89,25 @@ def _shape(
     try:
         if not named:
             raise ValueError(f"name at least one objective ({listed(objectives)}).")
-        return None if unknown else _built(entry, objectives)
+        return None if unknown else _built(entry, objectives, baseline)
     except ValueError as error:
         document.fault((*place, form), str(error))
         return None
 
 
-def _built(entry: RegionEntry, objectives: Mapping[str, ObjectiveSpec]) -> Area | Window | Target:
+def _built(entry: RegionEntry, objectives: Mapping[str, ObjectiveSpec], baseline: Baseline) -> Area | Window | Target:
     names, radius = list(objectives), entry.radius or RADIUS
     if entry.priorities is not None:
         weights = np.array([entry.priorities.get(name, 1.0) for name in names])
         return Ball(_shares(dict(zip(names, weights.min() / weights)), names), radius)
     if entry.target is not None:
         point = [
-            objective.sign * entry.target[name] if name in entry.target else np.inf
+            _minimised(name, objective, entry.target[name]) if name in entry.target else np.inf
             for name, objective in objectives.items()
         ]
         return Target(np.array(point), radius)
     if entry.limits_ is not None:
-        return _window(entry.limits_, objectives)
+        return _window(entry.limits_, objectives, baseline)
     if entry.ranges is not None:
         return _ranges(entry.ranges, names)
     if entry.vertices is not None:
@@ -129,17 +138,27 @@ def _ranges(table: Mapping[str, list[float]], names: list[str]) -> Ranges:
     return Ranges(lower, upper)
 
 
-def _window(table: Mapping[str, float | list[float]], objectives: Mapping[str, ObjectiveSpec]) -> Window:
+def _window(table: Mapping[str, Any], objectives: Mapping[str, ObjectiveSpec], baseline: Baseline) -> Window:
     lower, upper = np.full(len(objectives), -np.inf), np.full(len(objectives), np.inf)
     for index, (name, objective) in enumerate(objectives.items()):
-        limit = table.get(name)
-        if isinstance(limit, list):
-            if limit[0] == limit[1]:
-                raise ValueError(f"{name} = {shown(limit)} leaves no room. Give two different values.")
-            lower[index], upper[index] = sorted(objective.sign * end for end in limit)
-        elif limit is not None:
-            upper[index] = objective.sign * limit
+        ends = [] if (limit := table.get(name)) is None else limit if isinstance(limit, list) else [limit]
+        if len(ends) == 2 and ends[0] == ends[1]:
+            raise ValueError(f"{name} = {shown(limit)} leaves no room. Give two different values.")
+        if any(isinstance(end, str) for end in ends):
+            if baseline is None:
+                raise ValueError(f"{name} = {shown(limit)} needs today's design. Give its variables under [baseline].")
+            if name not in baseline:
+                continue
+            ends = [amounts.from_baseline(end, baseline[name]) if isinstance(end, str) else end for end in ends]
+        if ends:
+            lower[index], upper[index] = [-np.inf, *sorted(_minimised(name, objective, end) for end in ends)][-2:]
     return Window(lower, upper)
+
+
+def _minimised(name: str, objective: ObjectiveSpec, value: float) -> float:
+    if objective.log and value <= 0:
+        raise ValueError(f"{name} = {shown(value)} must be above 0, since that objective has log = true.")
+    return float(objective.minimised(value))
 
 
 def in_words(region: Region, objectives: Mapping[str, ObjectiveSpec], units: Mapping[str, str]) -> str:
@@ -147,7 +166,7 @@ def in_words(region: Region, objectives: Mapping[str, ObjectiveSpec], units: Map
     shape = region.shape
 
     def amount(name: str, value: float) -> str:
-        return f"{brief(float(objectives[name].sign * value + 0.0))} {units.get(name, '')}".strip()
+        return f"{brief(float(objectives[name].to_user(value) + 0.0))} {units.get(name, '')}".strip()
 
     if isinstance(shape, Window):
         parts = []
@@ -157,7 +176,7 @@ def in_words(region: Region, objectives: Mapping[str, ObjectiveSpec], units: Map
                 parts.append(f"{name} between {amount(name, first)} and {amount(name, second)}")
             elif np.isfinite(high):
                 parts.append(f"{name} {'at most' if objective.sign > 0 else 'at least'} {amount(name, high)}")
-        return f"the part of the front with {' and '.join(parts)}"
+        return f"the part of the front with {' and '.join(parts) or 'limits that follow from the baseline'}"
     if isinstance(shape, Target):
         wishes = [f"{name} = {amount(name, end)}" for name, end in zip(objectives, shape.point) if np.isfinite(end)]
         return f"the part of the front that best meets {' and '.join(wishes)} (radius {shape.radius:g})"

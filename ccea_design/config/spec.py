@@ -1,9 +1,9 @@
-"""A whole design file, merged with what its plugin declares and checked."""
+"""A whole design file, checked."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,79 +11,134 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design import limits
 from ccea_design.arrays import Columns, Floats
 from ccea_design.config import entries
-from ccea_design.config.document import Document, plain
+from ccea_design.config.cases import Cases, build_cases
+from ccea_design.config.document import Document
+from ccea_design.config.encoding import build_encoding
 from ccea_design.config.formulas import build_calculator
-from ccea_design.config.quantities import ConstraintSpec, ObjectiveSpec, build_constraint, build_objective
+from ccea_design.config.one_design import build_design
+from ccea_design.config.quantities import (
+    ConstraintSpec,
+    ObjectiveSpec,
+    build_constraint,
+    build_objective,
+    not_one_number,
+)
 from ccea_design.config.regions import build_regions
+from ccea_design.config.sections import merged_sections
 from ccea_design.config.validation import keys_of, salvage, unknown_key, validate
-from ccea_design.config.variables import KINDS, build_domain
 from ccea_design.errors import hint, listed, shown
 from ccea_design.formulas.calculator import Calculator
 from ccea_design.formulas.parser import canonical
 from ccea_design.preference.regions import Region
 from ccea_design.preference.scale import Scale
-from ccea_design.problem import Constraint, Objective, Problem, Variable
-from ccea_design.results import FRONT_COLUMNS, HISTORY_COLUMNS
-from ccea_design.space.domains import Domain, Listed
+from ccea_design.problem import Problem, Value
+from ccea_design.results import RESERVED
+from ccea_design.space.cube import Space
+from ccea_design.space.domains import Domain, Interval, Listed
+from ccea_design.space.encoding import Encoding, Tolerance
+from ccea_design.space.rounding import Rounding
 
-RESERVED = tuple(dict.fromkeys(FRONT_COLUMNS + HISTORY_COLUMNS))
-
-_MOST = {
-    "variables": limits.VARIABLES,
-    "formulas": limits.FORMULAS,
-    "objectives": limits.OBJECTIVES,
-    "constraints": limits.CONSTRAINTS,
-}
-# Keys of one group replace a plugin's keys of the other groups: a fixed value replaces a range, for one.
-_RIVAL_KEYS = {"variables": KINDS, "constraints": (("min", "max"), ("equals", "tolerance")), "objectives": ()}
+# Of a range: nobody sets a dial or a balance more finely than to a thousandth of it.
+_DIGITS_BY_HAND = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """`tables` is the same content as design-file data, with nothing left for a plugin to declare."""
+    """`tables` is the same content as design-file data, with nothing left for a plugin to declare.
+
+    `simulated`: outputs come from a simulator, or are told. `manual` then names them, if they can only be told.
+    """
 
     title: str
     folder: Path
-    variables: dict[str, Domain]
+    encoding: Encoding
     calculator: Calculator
     objectives: dict[str, ObjectiveSpec]
     constraints: dict[str, ConstraintSpec]
+    cases: Cases
+    baseline: tuple[Value, ...] | None
     units: dict[str, str]
     regions: tuple[Region, ...]
     search: entries.SearchEntry
     run: entries.RunEntry
     simulated: bool
+    manual: tuple[str, ...] | None
     tables: dict[str, Any]
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restored` needs to show a run without its design file or its plugin."""
         search = {**self.search.model_dump(exclude_none=True), "batch": self.batch}
-        return {"simulated": self.simulated, "tables": {**self.tables, "search": search}}
+        return {"simulated": self.simulated, "tables": {**self.tables, "search": search}, "rounding": self.rounding}
 
     @classmethod
     def restored(cls, snapshot: Mapping[str, Any], folder: Path) -> Spec:
-        return build_spec(Document(snapshot["tables"], str(folder), folder), None, snapshot["simulated"])
+        spec = build_spec(Document(snapshot["tables"], str(folder), folder), None, snapshot["simulated"])
+        return spec.rounded({name: Rounding(*rule) for name, rule in snapshot.get("rounding", {}).items()})
+
+    def rounded(self, roundings: Mapping[str, Rounding]) -> Spec:
+        """With these real variables taking only rounded values."""
+        domains = {
+            name: dataclasses.replace(domain, rounding=roundings[name])
+            for name, domain in self.variables.items()
+            if name in roundings and isinstance(domain, Interval)
+        }
+        return dataclasses.replace(self, encoding=dataclasses.replace(self.encoding, domains=self.variables | domains))
+
+    def without_simulator(self) -> Spec:
+        return dataclasses.replace(self, simulated=False)
+
+    def beside_baseline(self, objectives: Mapping[str, float]) -> Spec:
+        """With the regions' limits worked out from the baseline's objectives."""
+        document = Document({"regions": self.tables["regions"]}, "", self.folder)
+        regions = build_regions(document, self.objectives, self.search.designs, objectives)
+        document.raise_faults()
+        return dataclasses.replace(self, regions=regions)
+
+    @property
+    def rounding(self) -> dict[str, tuple[int, bool]]:
+        rules = {name: domain.rounding for name, domain in self.variables.items() if isinstance(domain, Interval)}
+        return {name: (rule.places, rule.significant) for name, rule in rules.items() if rule}
 
     @property
     def batch(self) -> int:
         return self.search.batch or max(1, self.run.workers)
 
-    @cached_property
+    @property
+    def variables(self) -> dict[str, Domain]:
+        return self.encoding.domains
+
+    @property
     def free(self) -> dict[str, Domain]:
-        """The variables that the search moves, in the order of its columns."""
-        return {name: domain for name, domain in self.variables.items() if not domain.fixed}
+        return self.encoding.free
+
+    @property
+    def space(self) -> Space:
+        return self.encoding.space
+
+    @property
+    def tolerances(self) -> dict[str, Tolerance]:
+        return self.encoding.tolerances
+
+    @property
+    def simulations_each(self) -> int:
+        """What one design costs."""
+        return len(self.cases) if self.cases and self.simulated else 1
 
     @cached_property
     def signs(self) -> Floats:
         return np.array([objective.sign for objective in self.objectives.values()])
 
+    def to_user(self, f: Floats) -> Floats:
+        """Minimised objectives (..., m) in the user's own sign and units."""
+        return np.stack([goal.to_user(f[..., axis]) for axis, goal in enumerate(self.objectives.values())], axis=-1)
+
     @cached_property
     def pins(self) -> Scale:
-        best, worst = np.array([(objective.best, objective.worst) for objective in self.objectives.values()]).T
-        return Scale(best * self.signs, worst * self.signs)
+        return Scale(
+            *np.array([goal.minimised(np.array([goal.best, goal.worst])) for goal in self.objectives.values()]).T
+        )
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -91,36 +146,56 @@ class Spec:
         rules = self.constraints.values()
         return np.array([rule.lower for rule in rules]), np.array([rule.upper for rule in rules])
 
+    def excess(self, y: Floats) -> Floats:
+        """(..., constraints): how far each value lies beyond its nearer bound; negative inside."""
+        values = y[..., len(self.objectives) :]
+        return np.asarray(np.maximum(self.bounds[0] - values, values - self.bounds[1]))
+
     @cached_property
     def quantities(self) -> list[str]:
         """The objectives, then the constraints: the columns that the search sees."""
         return [*self.objectives, *self.constraints]
 
     def needs(self, name: str) -> frozenset[str]:
-        """The simulator outputs that a value depends on."""
-        return frozenset() if name in self.variables else self.calculator.needs.get(name, frozenset([name]))
+        """The simulator outputs that a value depends on. One that is needed from a single case has its prefix."""
+        return self.calculator.needs.get(name, frozenset([name]))
 
     def is_exact(self, name: str) -> bool:
         """Whether a value is known without the simulator. One that uses `e` is not: that may be an output's name."""
         return not self.needs(name) and not (self.simulated and name in self.calculator.using_e)
 
+    def is_numeric(self, output: str) -> bool:
+        """Whether an output must be a number. Formulas may only compare it with text."""
+        return canonical(self.split_case(output)[1]) in self._numeric
+
+    @cached_property
+    def _numeric(self) -> set[str]:
+        calculated = (name for formula in self.calculator.formulas.values() for name in formula.numeric)
+        return {canonical(self.split_case(name)[1]) for name in (*self.quantities, *calculated)}
+
+    def split_case(self, name: str) -> tuple[str, str]:
+        """The case that a name such as `gust.stress` starts with, or nothing; and the rest."""
+        case, _, rest = name.partition(".")
+        return (case, rest) if case in self.cases and rest else ("", name)
+
+    def needed_in(self, case: str) -> list[str]:
+        """The outputs without which a simulation of this case has failed."""
+        return list(dict.fromkeys(name for own, name in self._needed if own in ("", case)))
+
     @cached_property
     def needed(self) -> list[str]:
-        """The outputs without which an evaluation has failed."""
-        return list(dict.fromkeys(output for name in self.quantities for output in sorted(self.needs(name))))
+        """The outputs that the simulator must return, in some case at least."""
+        return list(dict.fromkeys(name for _, name in self._needed))
+
+    @cached_property
+    def _needed(self) -> list[tuple[str, str]]:
+        return [self.split_case(output) for name in self.quantities for output in sorted(self.needs(name))]
 
     def decode(self, x: Floats) -> Columns:
-        """The values of every variable, from the search's positions (n, free variables)."""
-        positions = dict(zip(self.free, np.ascontiguousarray(x.T)))
-        middle = np.full(len(x), 0.5)
-        return {name: domain.decode(positions.get(name, middle)) for name, domain in self.variables.items()}
+        return self.encoding.decode(x)
 
     def encode(self, values: Columns, count: int) -> Floats:
-        """The positions of `count` designs. A design that this file does not allow has NaN in its row."""
-        columns = np.empty((len(self.free), count))
-        for column, (name, domain) in zip(columns, self.free.items()):
-            column[:] = domain.encode(values[name]) if name in values else np.nan
-        return np.ascontiguousarray(columns.T)
+        return self.encoding.encode(values, count)
 
 
 def build_spec(document: Document, problem: Problem | None, simulated: bool, complete: bool = True) -> Spec:
@@ -135,116 +210,111 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
     if search.classic.alpha <= search.classic.beta:
         alpha, beta = shown(search.classic.alpha), shown(search.classic.beta)
         document.fault(("search", "classic"), f"alpha = {alpha} must be above beta = {beta}.")
-    tables = {section: _section(document, section, problem, complete) for section in _MOST}
+    tables = merged_sections(document, problem, complete)
+    cases = build_cases(document, tables)
+    faults = document.faults
+    encoding = build_encoding(document, tables["variables"], complete)
+    baseline = _baseline(document, encoding) if complete and document.faults == faults else None
+    objectives, constraints = _quantities(document, tables, complete)
+    variables: dict[str, Domain | None] = dict.fromkeys(tables["variables"]) | encoding.domains
+    variables |= {name: encoding.domains[parts[0]] for name, parts in encoding.vectors.items()}
+    outputs = {*tables["objectives"], *tables["constraints"]} if simulated else None
+    calculator = build_calculator(document, tables["formulas"], variables, outputs, encoding.vectors, cases)
+    if complete:
+        _check_references(document, tables, variables, calculator.needs, simulated)
+    regions = build_regions(
+        document, objectives if complete else {}, search.designs, {} if "baseline" in data else None
+    )
+    manual = salvage(document, ("manual",), entries.ManualEntry, data["manual"]) if "manual" in data else None
+    document.raise_faults()
 
-    variables: dict[str, Domain | None] = dict.fromkeys(tables["variables"])
+    as_given = {key: data[key] for key in ("manual", "baseline") if key in data} | ({"cases": cases} if cases else {})
+    spec = Spec(
+        title=title,
+        folder=document.folder,
+        encoding=encoding,
+        calculator=calculator,
+        objectives=objectives,
+        constraints=constraints,
+        cases=cases,
+        baseline=baseline,
+        units=_units(tables, encoding, cases),
+        regions=regions,
+        search=search,
+        run=run,
+        simulated=simulated,
+        manual=None,
+        tables={"title": title, **tables, **as_given, "regions": data.get("regions", [])},
+    )
+    _check_shapes(document, spec)
+    spec = _made_by_hand(document, spec, manual) if manual and problem is None else spec
+    document.raise_faults()
+    return spec
+
+
+def _quantities(
+    document: Document, tables: Mapping[str, dict[str, Any]], complete: bool
+) -> tuple[dict[str, ObjectiveSpec], dict[str, ConstraintSpec]]:
     objectives = dict.fromkeys(tables["objectives"], ObjectiveSpec(1.0, np.nan, np.nan))
     constraints: dict[str, ConstraintSpec] = {}
-    for name, table in tables["variables"].items():
-        if (variable := validate(document, ("variables", name), entries.VariableEntry, table)) and complete:
-            variables[name] = build_domain(document, ("variables", name), variable)
     for name, table in tables["objectives"].items():
         if objective := validate(document, ("objectives", name), entries.ObjectiveEntry, table):
             objectives[name] = build_objective(document, ("objectives", name), objective)
     for name, table in tables["constraints"].items():
         if (constraint := validate(document, ("constraints", name), entries.ConstraintEntry, table)) and complete:
             constraints[name] = build_constraint(document, ("constraints", name), constraint)
-    outputs = {*tables["objectives"], *tables["constraints"]} if simulated else None
-    calculator = build_calculator(document, tables["formulas"], variables, outputs)
-    if complete:
-        _check_references(document, tables, variables, simulated)
-    regions = build_regions(document, objectives if complete else {}, search.designs)
-    document.raise_faults()
-
-    return Spec(
-        title=title,
-        folder=document.folder,
-        variables={name: domain for name, domain in variables.items() if domain},
-        calculator=calculator,
-        objectives=objectives,
-        constraints=constraints,
-        units=_units(tables),
-        regions=regions,
-        search=search,
-        run=run,
-        simulated=simulated,
-        tables={"title": title, **tables, "regions": data.get("regions", [])},
-    )
+    return objectives, constraints
 
 
-def _section(document: Document, section: str, problem: Problem | None, complete: bool) -> dict[str, Any]:
-    """The plugin's entries with the file's merged in, short forms written out, and names checked."""
-    given = document.data.get(section, {})
-    if not isinstance(given, dict):
-        document.fault((section,), f"must be a table of names, under the heading [{section}].")
-        given = {}
-    merged = _declared(getattr(problem, section, ()))
-    if (count := len(merged.keys() | given.keys())) > _MOST[section] + sum(value is False for value in given.values()):
-        document.fault((section,), f"there are {count:,} {section}, and the limit is {_MOST[section]:,}.")
-        document.raise_faults()
-    for name, value in given.items():
-        if section == "formulas":
-            merged[name] = value
-        elif value is False and section != "variables":
-            if merged.pop(name, None) is None and complete and (advice := hint(name, merged)):
-                document.fault((section, name), f"the plugin declares no {shown(name)} to drop.{advice}")
-        else:
-            merged[name] = _merged(section, merged.get(name, {}), _long_form(document, section, name, value))
-    spellings: dict[str, str] = {}
-    for name in merged:
-        if name in RESERVED:
-            document.fault(
-                (section, name), f"{shown(name)} is a column of the result files ({listed(RESERVED)}). Rename it."
-            )
-        elif not name.strip() or not name.isprintable():
-            document.fault((section, name), f"{shown(name)} cannot be a name. Use visible characters.")
-        elif (twin := spellings.setdefault(canonical(name), name)) != name:
-            document.fault((section, name), f"{shown(name)} and {shown(twin)} read as one name. Rename one.")
-    return merged
+def _baseline(document: Document, encoding: Encoding) -> tuple[Value, ...] | None:
+    if "baseline" not in document.data or not encoding.domains:
+        return None
+    entry = validate(document, (), entries.DesignFile, {"baseline": document.data["baseline"]})
+    return build_design(document, ("baseline",), encoding, entry.baseline or {}) if entry else None
 
 
-def _declared(items: Iterable[Variable | Objective | Constraint]) -> dict[str, Any]:
-    tables = [{key: value for key, value in dataclasses.asdict(item).items() if value is not None} for item in items]
-    return {str(table.pop("name")): plain(table) for table in tables}
+def _check_shapes(document: Document, spec: Spec) -> None:
+    """What a vector variable's length already rules out."""
+    if not spec.encoding.vectors:
+        return
+    scope = spec.calculator(spec.decode(np.full((1, len(spec.free)), 0.5)), 1)
+    for name, clash in scope.clashes.items():
+        if not spec.needs(name):
+            document.fault(("formulas", name), f"{clash}. Make them equally long, or use max(...) or sum(...).")
+    for name in spec.objectives:
+        if not spec.needs(name) and scope.column(name).ndim > 1:
+            document.fault(("objectives", name), not_one_number(name, len(scope.column(name))))
 
 
-def _long_form(document: Document, section: str, name: str, value: object) -> dict[str, Any]:
-    if isinstance(value, dict):
-        return value
-    if section == "objectives" and isinstance(value, str):
-        return {"goal": value}
-    if section == "variables" and isinstance(value, list) and len(value) == 2 and not isinstance(value[0], str):
-        return {"lower": value[0], "upper": value[1]}
-    forms: dict[str, tuple[str, dict[str, Any]]] = {
-        "variables": (
-            "[lower, upper], or a table such as { value = 4 }, { values = [...] } or { choices = [...] }",
-            {"value": 0},
-        ),
-        "objectives": ('"minimize", "maximize" or a table', {}),
-        "constraints": ("a table such as { max = 250 }; a calculation goes under [formulas]", {"max": 0}),
+def _made_by_hand(document: Document, spec: Spec, entry: entries.ManualEntry) -> Spec:
+    outputs = tuple(dict.fromkeys(entry.outputs or spec.needed))
+    taken = {canonical(name) for name in (*RESERVED, *spec.calculator.needs)}
+    for name in [name for name in outputs if canonical(name) in taken or not name.strip() or not name.isprintable()]:
+        advice = "is empty, or names a variable, a formula or a column of the result files. Give it another name."
+        document.fault(("manual", "outputs"), f"{shown(name)} {advice}")
+    for name in [name for name in spec.needed if canonical(name) not in map(canonical, outputs)][:20]:
+        advice = hint(name, outputs) or " Add it."
+        document.fault(("manual", "outputs"), f"{shown(name)} is needed, and is not among {listed(outputs)}.{advice}")
+    roundings = {
+        name: Rounding.of_range(domain.lower, domain.upper, domain.log, _DIGITS_BY_HAND)
+        for name, domain in spec.variables.items()
+        if isinstance(domain, Interval)
     }
-    allowed, stand_in = forms[section]  # the stand-in keeps one mistake from being reported as several
-    document.fault((section, name), f"{shown(value)} must be {allowed}.")
-    return stand_in
-
-
-def _merged(section: str, declared: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    rivals = _RIVAL_KEYS[section]
-    replaced: set[str] = set()
-    if any(given.keys() & set(group) for group in rivals):
-        replaced = {key for group in rivals if not given.keys() & set(group) for key in group}
-    if "goal" in given and str(given["goal"]).strip().lower()[:3] != str(declared.get("goal")).lower()[:3]:
-        replaced = {"best", "worst"}
-    return {key: value for key, value in declared.items() if key not in replaced} | given
+    exact = any(rule.equality for rule in spec.constraints.values())  # rounded shares would not add up
+    return dataclasses.replace(spec.rounded({} if exact else roundings), manual=outputs)
 
 
 def _check_references(
-    document: Document, tables: Mapping[str, dict[str, Any]], variables: Mapping[str, Domain | None], simulated: bool
+    document: Document,
+    tables: Mapping[str, dict[str, Any]],
+    variables: Mapping[str, Domain | None],
+    own: Collection[str],
+    simulated: bool,
 ) -> None:
     for section, example in (("variables", "depth = [20, 80]"), ("objectives", 'mass = "minimize"')):
         if not tables[section]:
             document.fault((section,), f"there are no {section}. Add one under [{section}], such as {example}.")
-    known = {*variables, *tables["formulas"]}
+    known = {*own, *tables["formulas"]}
     for section in ("objectives", "constraints"):
         for name in tables[section]:
             domain = variables.get(name)
@@ -252,10 +322,14 @@ def _check_references(
                 document.fault((section, name), f"{shown(name)} is text, and this needs a number. Use a formula.")
             elif not simulated and name not in known:
                 advice = document.faults < 50 and hint(name, known)
-                advice = advice or " Add a formula for it, or a simulator under [problem] or [command]."
+                advice = advice or " Add a formula for it, a simulator under [problem] or [command], or [manual]."
                 document.fault((section, name), f"{shown(name)} is no variable or formula.{advice}")
 
 
-def _units(tables: Mapping[str, dict[str, Any]]) -> dict[str, str]:
+def _units(tables: Mapping[str, dict[str, Any]], encoding: Encoding, cases: Cases) -> dict[str, str]:
     sections = (tables[section] for section in ("constraints", "objectives", "variables"))
-    return {name: table["unit"] for section in sections for name, table in section.items() if table.get("unit")}
+    units = {name: table["unit"] for section in sections for name, table in section.items() if table.get("unit")}
+    units |= {
+        f"{case}.{name}": unit for case in cases for name, unit in units.items() if name not in tables["variables"]
+    }
+    return units | {part: units[name] for name, parts in encoding.vectors.items() if name in units for part in parts}

@@ -73,7 +73,7 @@ def wording(detail: ErrorDetails, kind: type[entries.Entry]) -> str:
     keys = [part for part in detail["loc"] if isinstance(part, str)]
     value, context = detail["input"], detail.get("ctx", {})
     if detail["type"] == "extra_forbidden":
-        return unknown_key(keys[-1], _INNER[keys[0]] if len(keys) > 1 else kind)
+        return unknown_key(keys[-1], _INNER.get(keys[0], kind) if len(keys) > 1 else kind)
     if detail["type"] == "missing":
         return f"{keys[-1]} is required."
     subject = f"{keys[-1]} = {shown(value)}" if keys and isinstance(detail["loc"][-1], str) else shown(value)

@@ -1,4 +1,4 @@
-"""From a `[variables]` entry to the variable's domain."""
+"""From a `[variables]` entry to the values that the variable may take."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ def build_domain(document: Document, place: Place, entry: VariableEntry) -> Doma
     try:
         if len(kinds) > 1:
             raise ValueError(f"{' and '.join(kinds)} do not go together. Keep one kind.")
+        if entry.type == "boolean":
+            return _boolean(entry, kinds)
         if entry.value is not None:
             return Listed(_typed([entry.value], entry), ordered=True)
         if entry.values is not None:
@@ -32,6 +34,12 @@ def build_domain(document: Document, place: Place, entry: VariableEntry) -> Doma
     except ValueError as error:
         document.fault(place, str(error))
         return None
+
+
+def _boolean(entry: VariableEntry, kinds: list[str]) -> Domain:
+    if kinds and not isinstance(entry.value, bool):
+        raise ValueError(f'type = "boolean" is true or false, and takes no such {kinds[0]}. Remove one of them.')
+    return Listed((False, True), ordered=False) if entry.value is None else Listed((entry.value,), ordered=True)
 
 
 def _typed(values: list[Value], entry: VariableEntry) -> tuple[Value, ...]:

@@ -18,8 +18,8 @@ from ccea_design.simulators.project import Project
 LOG = "simulator.log"
 
 
-def open_executor(project: Project, folder: Path, interrupts: Interrupts) -> Executor:
-    source, run, work = project.source, project.spec.run, folder.absolute() / "work"
+def open_executor(project: Project, folder: Path, work: Path, interrupts: Interrupts) -> Executor:
+    source, run, work = project.source, project.spec.run, work.absolute()
     log_file = folder.absolute() / LOG
     if source.recipe and run.workers and run.scheduler:
         # Never the cluster's own size: that changes as workers come and go, and the run must not depend on it.
@@ -34,6 +34,8 @@ def open_executor(project: Project, folder: Path, interrupts: Interrupts) -> Exe
         return ThreadedExecutor(LocalWorkers(source.recipe, run.workers, work, log_file), run.workers, run.timeout)
     if run.scheduler and project.spec.simulated:
         log.warning("The scheduler is not used: the simulator runs inside this process.")
+    if run.workers > 1 and source.function:
+        log.warning(f"workers = {run.workers} has no effect: `evaluate` runs in this process. Add parallel=True.")
     if run.timeout and project.spec.simulated:
         log.warning("The timeout has no effect: the simulator runs inside this process, which cannot end it.")
     return InlineExecutor(source.inline, work, interrupts, divert=source.recipe is not None)

@@ -9,44 +9,19 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ccea_design import limits
 from ccea_design.arrays import Column, as_numbers
-from ccea_design.errors import hint, listed, shown
+from ccea_design.errors import PASTED, hint, listed, shown
+from ccea_design.formulas.functions import CONSTANTS, FUNCTIONS, REDUCTIONS, interp, pick
+from ccea_design.formulas.operands import Operand, as_array, per_case
 
-_Step: TypeAlias = Callable[[Mapping[str, Column]], Column]
+_Step: TypeAlias = Callable[[Mapping[str, Operand]], Operand]
 
-CONSTANTS = {"pi": np.pi, "e": np.e}
-
-
-def _logarithm(value: Column, base: Column | None = None) -> Any:
-    return np.log(value) if base is None else np.log(value) / np.log(base)
-
-
-def _rounded(value: Column, digits: Column | float = 0.0) -> Any:
-    return np.rint(value * 10.0**digits) / 10.0**digits
-
-
-_UNARY = "sqrt cbrt exp expm1 log10 log2 log1p sin cos tan sinh cosh tanh floor ceil trunc sign radians degrees abs"
-_INVERSE = "sin cos tan sinh cosh tanh"
-# Name: (function, fewest arguments, most arguments).
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
-    **{name: (getattr(np, name), 1, 1) for name in _UNARY.split()},
-    **{prefix + name: (getattr(np, f"arc{name}"), 1, 1) for name in _INVERSE.split() for prefix in ("a", "arc")},
-    "log": (_logarithm, 1, 2),
-    "ln": (np.log, 1, 1),
-    "round": (_rounded, 1, 2),
-    "atan2": (np.arctan2, 2, 2),
-    "pow": (np.power, 2, 2),
-    "clip": (np.clip, 3, 3),
-    "hypot": (lambda *values: reduce(np.hypot, values), 2, 1000),
-    "min": (lambda *values: reduce(np.minimum, values), 2, 1000),
-    "max": (lambda *values: reduce(np.maximum, values), 2, 1000),
-}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -62,8 +37,10 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _ORDERS: dict[type, np.ufunc] = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
 # Engineers call things `lambda` and `yield`, so the keywords that formulas have no use for are renamed for the parser.
 _SPARE = sorted(set(keyword.kwlist) - {"if", "else", "and", "or", "not", "in", "True", "False"})
-_KEYWORDS = re.compile(r"""("[^"]*"|'[^']*')|\b(""" + "|".join(_SPARE) + r")\b")
-_MARK = "__keyword"
+_TOKENS = re.compile(r"""("[^"]*"|'[^']*')|`([^`]+)`|\b(""" + "|".join(_SPARE) + r")\b|[^\w\x00-\x7f]")
+_MARK, _QUOTED = "__keyword", "__quoted"
+_FUNCTION_NAMES = sorted({*FUNCTIONS, *REDUCTIONS, "interp"})
+_MODULES = ("math", "np", "numpy")
 
 
 class FormulaError(ValueError):
@@ -82,18 +59,22 @@ class Formula:
     names: tuple[str, ...]
     numeric: frozenset[str]
     compared: tuple[tuple[str, str], ...]
+    text: str
     _compute: _Step
 
-    def __call__(self, values: Mapping[str, Column]) -> Column:
-        """`values` has a column for each of `names`. What cannot be computed is NaN."""
+    def __call__(self, values: Mapping[str, Operand]) -> Operand:
+        """`values` has each of `names`. What cannot be computed is NaN; arrays of unequal length raise ValueError."""
         with np.errstate(all="ignore"):
-            return np.asarray(self._compute(values))
+            return self._compute(values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return parse_formula, (self.text,)
 
 
 def parse_formula(text: str) -> Formula:
     if len(text) > limits.FORMULA_CHARACTERS:
         raise FormulaError(f"has {len(text):,} characters, and the limit is {limits.FORMULA_CHARACTERS:,}. Split it.")
-    source = _KEYWORDS.sub(lambda found: found[1] or found[2] + _MARK, text.replace("−", "-"))
+    source = _TOKENS.sub(_for_python, text)
     if not source.strip():
         raise FormulaError("is empty.")
     try:
@@ -107,7 +88,29 @@ def parse_formula(text: str) -> Formula:
         raise FormulaError("is nested too deeply, or holds a character that cannot be read.") from error
     compiler = _Compiler()
     step = compiler.any(tree.body, 0)
-    return Formula(tuple(compiler.names), frozenset(compiler.numeric), tuple(compiler.compared), step)
+    return Formula(tuple(compiler.names), frozenset(compiler.numeric), tuple(compiler.compared), text, step)
+
+
+def _for_python(token: re.Match[str]) -> str:
+    text, quoted, word = token.groups()
+    if quoted:
+        return f" {_QUOTED}{quoted.encode(errors='replace').hex()} "
+    return text or (word + _MARK if word else token[0].translate(PASTED))
+
+
+def _name(node: ast.expr) -> str | None:
+    """The name that a node spells, with its dots and without its back quotes."""
+    words = []
+    while isinstance(node, ast.Attribute):
+        words.append(node.attr)
+        node = node.value
+    return ".".join(map(_unmarked, [node.id, *reversed(words)])) if isinstance(node, ast.Name) else None
+
+
+def _unmarked(word: str) -> str:
+    if found := re.fullmatch(f"{_QUOTED}((?:[0-9a-f]{{2}})+)", word):
+        return canonical(bytes.fromhex(found[1]).decode(errors="replace"))
+    return word.removesuffix(_MARK)
 
 
 class _Compiler:
@@ -120,9 +123,13 @@ class _Compiler:
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
             raise FormulaError(f"calculates with the text {shown(node.value)}. Text can only be compared, with ==.")
         step = self.any(node, depth)
-        if isinstance(node, ast.Name):
-            self.numeric.add(node.id.removesuffix(_MARK))
-        return (lambda values: as_numbers(step(values))) if isinstance(node, ast.Name | ast.IfExp) else step
+        if name := _name(node):
+            self.numeric.add(name)
+        return _applied(as_numbers, [step]) if name or isinstance(node, ast.IfExp) else step
+
+    def array(self, node: ast.expr, depth: int) -> _Step:
+        step = self.number(node, depth)
+        return lambda values: as_array(step(values))
 
     def any(self, node: ast.expr, depth: int) -> _Step:
         if (depth := depth + 1) > limits.FORMULA_DEPTH:
@@ -132,19 +139,21 @@ class _Compiler:
                 return _constant(value)
             case ast.Name(id="true" | "false" as word):
                 return _constant(word == "true")
-            case ast.Name():
-                name = node.id.removesuffix(_MARK)
-                self.names[name] = None
-                return lambda values: values[name]
+            case ast.Attribute(value=ast.Name(id=module), attr=name) if module in _MODULES and name in CONSTANTS:
+                raise FormulaError(f"uses a dot. Write just {name}.")
+            case ast.Name() | ast.Attribute() if dotted := _name(node):
+                self.names[dotted] = None
+                return lambda values: values[dotted]
+            case ast.Subscript(slice=ast.Slice() as ends):
+                return _applied(itemgetter(_slice(ends)), [self.array(node.value, depth)])
+            case ast.Subscript():
+                return _applied(pick, [self.array(node.value, depth), self.number(node.slice, depth)])
             case ast.BinOp(op=ast.BitXor()):
                 raise FormulaError("uses ^. Write ** for a power.")
             case ast.BinOp() if type(node.op) in _OPERATORS:
-                operate, left, right = (
-                    _OPERATORS[type(node.op)],
-                    self.number(node.left, depth),
-                    self.number(node.right, depth),
-                )
-                return lambda values: operate(left(values), right(values))
+                operate = _OPERATORS[type(node.op)]
+                left, right = self.number(node.left, depth), self.number(node.right, depth)
+                return lambda values: per_case(operate, (left(values), right(values)))
             case ast.UnaryOp() if type(node.op) in _OPERATORS:
                 return _applied(_OPERATORS[type(node.op)], [self.number(node.operand, depth)])
             case ast.BoolOp():
@@ -159,15 +168,24 @@ class _Compiler:
                 return _applied(_chosen, parts)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(name.removesuffix(_MARK), node.args, depth)
-            case ast.Call(func=ast.Attribute(attr=name)) | ast.Attribute(attr=name) if name in {*FUNCTIONS, *CONSTANTS}:
+            case ast.Call(func=ast.Attribute(attr=name)) if name in _FUNCTION_NAMES:
                 raise FormulaError(f"uses a dot. Write just {name}.")
-        raise FormulaError("may hold only numbers, names, arithmetic, comparisons, `a if c else b` and functions.")
+        raise FormulaError(
+            "may hold only numbers, names, arithmetic, comparisons, `a if c else b`, a[0] and functions."
+        )
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> _Step:
-        if name.lower() not in FUNCTIONS:
-            advice = hint(name, FUNCTIONS) or f" The functions are {listed(sorted(FUNCTIONS), 60)}."
+        if (known := name.lower()) not in _FUNCTION_NAMES:
+            advice = hint(name, _FUNCTION_NAMES) or f" The functions are {listed(_FUNCTION_NAMES, 60)}."
             raise FormulaError(f"calls {shown(name)}, which is not a known function.{advice}")
-        function, fewest, most = FUNCTIONS[name.lower()]
+        if known in REDUCTIONS and len(arguments) == 1:
+            return _applied(REDUCTIONS[known], [self.array(arguments[0], depth)])
+        if known == "interp" and len(arguments) == 3:
+            return _applied(interp, [self.number(arguments[0], depth), *(self.array(a, depth) for a in arguments[1:])])
+        if known not in FUNCTIONS or not (arguments or known not in REDUCTIONS):
+            wanted = "one array" if known in REDUCTIONS else "three, as in interp(x, xs, ys)"
+            raise FormulaError(f"gives {name} {len(arguments)} value(s), but it takes {wanted}.")
+        function, fewest, most = FUNCTIONS[known]
         if not fewest <= len(arguments) <= most:
             wanted = f"at least {fewest}" if len(arguments) < fewest < most else f"{most}"
             raise FormulaError(f"gives {name} {len(arguments)} value(s), but it takes {wanted}.")
@@ -184,9 +202,9 @@ class _Compiler:
                 raise FormulaError('needs a list after `in`, such as ["a", "b"].')
             options = right.elts
         for option in options:
-            for name, text in ((left, option), (option, left)):
-                if isinstance(name, ast.Name) and isinstance(text, ast.Constant) and isinstance(text.value, str):
-                    self.compared.append((name.id.removesuffix(_MARK), text.value))
+            for side, text in ((left, option), (option, left)):
+                if (name := _name(side)) and isinstance(text, ast.Constant) and isinstance(text.value, str):
+                    self.compared.append((name, text.value))
         sides = [self.any(side, depth) for side in (left, *options)]
         found = _applied(lambda a, *others: _joined(tuple(_equal(a, other) for other in others), True), sides)
         return found if isinstance(op, ast.Eq | ast.In) else _applied(_OPERATORS[ast.Not], [found])
@@ -201,7 +219,17 @@ def _constant(value: str | float) -> _Step:
 
 
 def _applied(function: Callable[..., Any], steps: list[_Step]) -> _Step:
-    return lambda values: np.asarray(function(*[step(values) for step in steps]))
+    return lambda values: per_case(function, [step(values) for step in steps])
+
+
+def _slice(node: ast.Slice) -> slice:
+    try:
+        ends = [end and ast.literal_eval(end) for end in (node.lower, node.upper, node.step)]
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        ends = [0.5]
+    if any(end is not None and (type(end) is not int or abs(end) > 10**9) for end in ends) or ends[-1] == 0:
+        raise FormulaError("needs whole numbers around the colon, as in a[1:] or a[:-1].")
+    return slice(*ends)
 
 
 # A test on NaN is NaN and not false, so that a broken output fails the evaluation instead of choosing a branch.

@@ -17,6 +17,7 @@ from ccea_design.space.domains import Domain, Interval, Listed
 # Dakota keeps ten digits by default, and a spreadsheet fifteen: a value this near an allowed one is that one.
 _ROUNDING = 1e-9
 _TRUTHS = {"true": True, "false": False}
+_YES_OR_NO = {"yes": True, "no": False, "on": True, "off": False}
 
 
 class Reader:
@@ -75,16 +76,28 @@ class Reader:
 
         return [value(cell) for cell in cells]
 
-    def variable(self, name: str, unit: str, cells: Sequence[Value], domain: Domain) -> list[Value | None]:
+    def whole_number(self, cell: Value) -> int | None:
+        """Thousands may be grouped, with either mark."""
+        found = [value for mark in (self._mark, *MARKS) if (value := number(cell, mark)) and value.is_integer()]
+        return int(found[0]) if found and 0 < found[0] < 2**53 else None
+
+    def equals(self, cell: Value, value: Value) -> bool:
+        return _folded(str(cell)) == _folded(value) if isinstance(value, str) else number(cell, self._mark) == value
+
+    def variable(
+        self, name: str, unit: str, cells: Sequence[Value], domain: Domain, required: bool = True
+    ) -> list[Value | None]:
         """Allowed values come back exactly as the search would give them, and others as they stand."""
         if not isinstance(domain, Listed):
-            return _snapped(self.numbers(name, unit, cells, required=True), domain)
+            return _snapped(self.numbers(name, unit, cells, required), domain)
         if not is_worded(domain):
-            numbers = self.numbers(name, unit, cells, required=True)
+            numbers = self.numbers(name, unit, cells, required)
             nearest = {value: _listed_number(value, domain) for value in set(numbers)}
             return [nearest[value] for value in numbers]
         chosen = {cell: self._choice(cell, domain) for cell in set(cells)}
-        if "" not in domain.values:
+        if "" not in domain.values and not required:
+            chosen[""] = None
+        elif "" not in domain.values:
             self.mistakes += [
                 (line, self._complaint(name, unit, "")) for line, cell in zip(self.lines, cells) if cell == ""
             ]
@@ -97,6 +110,8 @@ class Reader:
         alike = [value for value in domain.values if _folded(str(value)) == _folded(unguarded(text))]
         if len(alike) == 1:
             return alike[0]
+        if domain.values == (False, True) and _folded(text) in _YES_OR_NO:
+            return _YES_OR_NO[_folded(text)]
         found = _listed_number(number(cell, self._mark), domain)
         return found if found in domain.values else unguarded(text)
 

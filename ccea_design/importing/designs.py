@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -16,18 +17,15 @@ from ccea_design.arrays import Mask
 from ccea_design.config.spec import Spec
 from ccea_design.config.text import read_bytes
 from ccea_design.errors import InputError, counted, hint, listed, shown
-from ccea_design.formulas.parser import canonical
-from ccea_design.importing.cells import Reader, is_worded
-from ccea_design.importing.delimited import read_delimited
-from ccea_design.importing.headers import Layout, Names, lay_out, renaming
-from ccea_design.importing.numbers import number, unguarded
-from ccea_design.importing.sheet import Line, Sheet
-from ccea_design.importing.workbook import read_workbook
-from ccea_design.problem import Value
+from ccea_design.importing.cells import is_worded
+from ccea_design.importing.columns import Columns, raise_mistakes, read_columns
+from ccea_design.importing.headers import Layout, Names, renaming
+from ccea_design.problem import Output, Value
 from ccea_design.space.domains import Listed
 
-_MISTAKES, _REASONS = 20, 8
-_FAILED = ("failed", "fail", "timeout", "error")
+_REASONS = 8
+# Values that people write for a failure.
+_MARKERS = re.compile(r"-1|0|-?9{3,}(\.9*)?|-?1(0{6,}|e\+\d+)")
 
 
 class Known(NamedTuple):
@@ -38,7 +36,7 @@ class Known(NamedTuple):
 
     line: int
     values: tuple[Value, ...]
-    outputs: dict[str, Value] | None
+    outputs: Mapping[str, Output] | None
     failure: str
     allowed: bool
 
@@ -77,93 +75,69 @@ def _path(folder: Path, name: str) -> Path:
 
 def parse_start(data: bytes, name: str, spec: Spec) -> Start:
     """Raises the mistakes in the file, each with its line."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name}: this is an old or a password-protected Excel file. Save it as plain .xlsx or CSV.")
-    names = Names(spec)
-    sheet = (read_workbook if data.startswith(b"PK\x03\x04") else read_delimited)(data, name, names)
-    header_line, header = sheet.header
-    rows = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in sheet.rows if cells != header]
-    units = rows.pop(0)[1] if rows and _is_unit_row(rows[0][1][: len(header)], spec) else []
-    layout, mistakes = lay_out(names, header, units)
-    if mistakes:
-        raise InputError(*(f"{sheet.place} {header_line}: {mistake}" for mistake in mistakes[:_MISTAKES]))
-    asides = {line for line, cells in rows if _is_aside(cells, layout, spec)}
-    designs = _designs(sheet, [row for row in rows if row[0] not in asides], layout, spec)
-    return Start(name, designs, [f"{name}: {remark}" for remark in _remarks(spec, layout, designs, sorted(asides))])
+    table = read_columns(data, name, spec)
+    designs = _designs(table, spec)
+    remarks = [*_remarks(spec, table.layout, designs, table.asides), *_suspects(spec, designs)]
+    return Start(name, designs, [f"{name}: {remark}" for remark in remarks])
 
 
-def _is_unit_row(cells: list[Value], spec: Spec) -> bool:
-    """Whether the row under the headers holds units: it has no number where a design would need one."""
-    words = [str(cell) for cell in cells if cell != ""]
-    if all(map(is_worded, spec.free.values())) or any(re.match(r"\W*\d(?!/)", word) for word in words):
-        return False
-    return len(words) > 1 or any(word[0] in "[(" or word in spec.units.values() for word in words)
-
-
-def _is_aside(cells: list[Value], layout: Layout, spec: Spec) -> bool:
-    """Whether a row is a comment or a sum, and no design."""
-    first = cells[0]
-    if isinstance(first, str) and not any(cell != "" for cell in cells[1:]) and len(layout.known) > 1:
-        return number(first, ".") is None and number(first, ",") is None
-    return all(cells[layout.known[name]] == "" for name in spec.free) and bool(spec.free)
-
-
-def _designs(sheet: Sheet, rows: list[Line], layout: Layout, spec: Spec) -> list[Known]:
-    def column(index: int | None) -> list[Value]:
-        return [""] * len(rows) if index is None else [cells[index] for _, cells in rows]
-
-    reader = Reader(sheet.place, [line for line, _ in rows], spec.search.start_decimal)
-    _check_widths(sheet, rows)
-    cells = {name: column(index) for name, index in layout.known.items()}
-    worded = {name for name, domain in spec.variables.items() if is_worded(domain)}
-    reader.settle_mark(
-        ((name, spec.units.get(name, ""), cells[name]) for name in cells if name not in {*worded, "message"}),
-        sheet.mark,
-    )
-    failures = _failures(column(layout.known.get("status")), column(layout.known.get("message")))
-    defaults = spec.decode(np.zeros((len(rows), len(spec.free))))
-    variables = {
-        name: reader.variable(name, spec.units.get(name, ""), cells[name], domain)
-        if name in cells
-        else defaults[name].tolist()
-        for name, domain in spec.variables.items()
+def _designs(table: Columns, spec: Spec) -> list[Known]:
+    reader, count = table.reader, len(table.rows)
+    failures = table.failures("in the start file")
+    if (marker := spec.search.start_failed) is not None:
+        results = [table.cells(name) for name in Names.outputs(spec) if spec.split_case(name)[1] in spec.needed]
+        marked = [any(reader.equals(column[row], marker) for column in results) for row in range(count)]
+        failures = [old or (f"{shown(marker)} in the start file" if new else "") for old, new in zip(failures, marked)]
+    given = {
+        name: column for name, column in spec.decode(np.zeros((count, len(spec.free)))).items() if name not in spec.free
     }
-    outputs = {name: reader.anything(column(index)) for name, index in layout.further.items()}
-    outputs |= _needed(reader, spec, cells, failures)
-    _raise_mistakes(sheet.place, reader.mistakes)
+    for name, domain in spec.variables.items():
+        if name in table.layout.known:
+            required = name not in spec.encoding.conditions and name not in spec.encoding.earlier
+            cells = reader.variable(name, spec.units.get(name, ""), table.cells(name), domain, required)
+            given[name] = np.array(cells, dtype=object)
+    variables = {name: column.tolist() for name, column in spec.encoding.completed(given, count).items()}
+    for name in () if reader.mistakes else spec.encoding.conditions:
+        empty = [line for line, value in zip(reader.lines, variables[name]) if value is None]
+        reader.mistakes += [(line, f"{name} is empty, though its `when` holds. Give it a value.") for line in empty]
+    outputs = table.outputs(failures)
+    raise_mistakes(reader.place, reader.mistakes)
 
-    needed, designs = set(spec.needed), []
-    allowed = np.logical_and.reduce(list(_allowed(spec, variables).values())).tolist()
+    designs, allowed = [], np.logical_and.reduce(list(_allowed(spec, variables).values())).tolist()
     for row, values in enumerate(zip(*variables.values())):
         found = {name: value for name, column in outputs.items() if (value := column[row]) is not None}
-        given = {} if failures[row] else found if found.keys() >= needed else None
-        designs.append(Known(reader.lines[row], values, given, failures[row], allowed[row]))
+        usable = {} if failures[row] else found if not _lacking(spec, found) else None
+        designs.append(Known(reader.lines[row], values, usable, failures[row], allowed[row]))
     return designs
 
 
-def _failures(statuses: list[Value], messages: list[Value]) -> list[str]:
-    return [
-        unguarded(str(message)) or f"{status} in the start file" if str(status).lower() in _FAILED else ""
-        for status, message in zip(statuses, messages)
-    ]
+def _lacking(spec: Spec, names: Collection[str]) -> list[str]:
+    """An output without a case's name in front holds for every case, unless some case has its own."""
+    if not spec.cases:
+        return [name for name in spec.needed if name not in names]
+    shared = {name for name in names if not any(f"{case}.{name}" in names for case in spec.cases)}
+    needed = [(f"{case}.{name}", name) for case in spec.cases for name in spec.needed_in(case)]
+    return [own for own, name in needed if own not in names and name not in shared]
 
 
-def _needed(
-    reader: Reader, spec: Spec, cells: dict[str, list[Value]], failures: list[str]
-) -> dict[str, list[Value | None]]:
-    """An output must be a number unless formulas only compare it. What a failed row holds does not matter."""
-    numeric = {
-        *map(canonical, spec.quantities),
-        *(n for formula in spec.calculator.formulas.values() for n in formula.numeric),
-    }
-    outputs = {}
-    for name in [name for name in spec.needed if name in cells]:
-        own = ["" if failure else cell for cell, failure in zip(cells[name], failures)]
-        unit = spec.units.get(name, "")
-        outputs[name] = (
-            reader.numbers(name, unit, own, required=False) if canonical(name) in numeric else reader.anything(own)
-        )
-    return outputs
+def _suspects(spec: Spec, designs: list[Known]) -> list[str]:
+    """A remark on rows in which every output has one value that other rows repeat, as if it marked a failure."""
+    lines: dict[float, list[int]] = {}
+    rows = [design for design in designs if design.outputs]
+    needed = [name for name in Names.outputs(spec) if spec.split_case(name)[1] in spec.needed]
+    for design in rows:
+        values = {design.outputs[name] for name in needed if design.outputs and name in design.outputs}
+        if len(values) == 1 and isinstance(value := values.pop(), float):
+            lines.setdefault(value, []).append(design.line)
+    remarks = []
+    for value, found in lines.items():
+        usual = _MARKERS.fullmatch(shown(value))
+        if len(found) < len(rows) and (len(found) > 1) + bool(usual) + (len(needed) > 1) > 1 + (value == 0):
+            remarks.append(
+                f"every output is {shown(value)} in {counted(len(found), 'row')} (line {listed(found, 6)}). "
+                f"If that stands for a failure, add start_failed = {shown(value)} under [search]."
+            )
+    return remarks[:3]
 
 
 def _allowed(spec: Spec, variables: dict[str, list[Any]]) -> dict[str, Mask]:
@@ -174,34 +148,13 @@ def _allowed(spec: Spec, variables: dict[str, list[Any]]) -> dict[str, Mask]:
         }
 
 
-def _check_widths(sheet: Sheet, rows: list[Line]) -> None:
-    """Where commas separate, a long row or a number beyond the headers most likely means that a number was split."""
-    width = max(index for index, cell in enumerate(sheet.header[1], 1) if cell != "")
-    long = [
-        line
-        for line, cells in (rows if sheet.mark else ())
-        if any(cell != "" for cell in cells[len(sheet.header[1]) :])
-        or any(number(cell, ".") is not None for cell in cells[width : width + 1])
-    ]
-    advice = "A number or text with a comma in it needs quotes, or semicolons between the columns."
-    _raise_mistakes(sheet.place, [(line, f"there are more values than the {width} headers. {advice}") for line in long])
-
-
-def _raise_mistakes(place: str, mistakes: list[tuple[int, str]]) -> None:
-    if mistakes:
-        first = [f"{place} {line}: {text}" for line, text in sorted(mistakes)[:_MISTAKES]]
-        if len(mistakes) > _MISTAKES:
-            first[-1] += f"\nFurther down there are {len(mistakes) - _MISTAKES:,} more."
-        raise InputError(*first)
-
-
 def _remarks(spec: Spec, layout: Layout, designs: list[Known], asides: list[int]) -> list[str]:
     remarks = [] if designs else ["there is no design under the headers."]
     if asides:
         remarks.append(f"passed over {counted(len(asides), 'row')} with no design (line {listed(asides, 6)}).")
-    missing = [name for name in spec.needed if name not in layout.known]
+    missing = _lacking(spec, layout.known)
     advice = renaming(missing[0], list(layout.further)[:200]) if missing else ""
-    if missing and (advice or len(missing) < len(spec.needed)):
+    if missing and (advice or len(missing) < len(_lacking(spec, ()))):
         remarks.append(f"there is no column for {listed(missing)}, so every row must be simulated.{advice}")
     return remarks + _outside(spec, [design for design in designs if not design.allowed])
 

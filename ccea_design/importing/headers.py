@@ -7,11 +7,11 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from ccea_design.config.spec import RESERVED, Spec
+from ccea_design.config.spec import Spec
 from ccea_design.errors import listed, near_miss, shown
 from ccea_design.importing.numbers import unguarded
 from ccea_design.problem import Value
-from ccea_design.results import labelled
+from ccea_design.results import RESERVED, labelled
 from ccea_design.space.domains import Listed
 
 _DAKOTA = ("eval_id", "interface")
@@ -51,11 +51,12 @@ class Match:
 
 
 class Names:
-    """The names that a header may stand for."""
+    """The names that a header may stand for. `identifying` are those that say which design a row is."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
-        own = list(dict.fromkeys([*spec.variables, *spec.needed, *spec.tables["formulas"]]))
+    def __init__(self, spec: Spec, numbered: bool = False) -> None:
+        self.spec, self.numbered = spec, numbered
+        self.identifying = [*spec.free, *(["evaluation"] if numbered else [])]
+        own = list(dict.fromkeys([*spec.variables, *self.outputs(spec), *spec.tables["formulas"]]))
         self._labels = {labelled(name, spec.units): name for name in own} | {name: name for name in own}
         self._folded: list[dict[str, list[str]]] = [{} for _ in _FOLDS]
         for table, fold in zip(self._folded, _FOLDS):
@@ -63,6 +64,12 @@ class Names:
                 table.setdefault(fold(name), []).append(name)
             for name in (*RESERVED, *_DAKOTA):
                 table.setdefault(fold(name), [name])
+
+    @staticmethod
+    def outputs(spec: Spec) -> list[str]:
+        """Those that the file names, also with each case in front."""
+        names = list(dict.fromkeys([*spec.needed, *(spec.manual or ())]))
+        return [*names, *(f"{case}.{name}" for case in spec.cases for name in names)]
 
     @property
     def words(self) -> list[str]:
@@ -88,7 +95,7 @@ class Names:
             cell for cell in cells if isinstance(cell, str) and (cell in self._labels or cell.strip("0123456789.,+-eE"))
         ]
         found = {name for cell in words if (match := self.match(cell)) for name in match.names}
-        return len(found & (self.spec.free or self.spec.variables).keys()), len(found)
+        return len(found.intersection(self.identifying or self.spec.variables)), len(found)
 
 
 def _readings(text: str) -> Iterator[tuple[str, str]]:
@@ -152,7 +159,8 @@ def lay_out(names: Names, header: Sequence[Value], units: Sequence[Value]) -> tu
         elif title and title.isprintable():
             further.setdefault(title.removeprefix("output."), index)
     spare = list(further)[:200]
-    if (missing := [name for name in spec.free if name not in known]) and not mistakes:
+    missing = [name for name in spec.free if name not in known and name not in spec.encoding.earlier]
+    if missing and not mistakes and not (names.numbered and "evaluation" in known):
         mistakes.append(
             f"there is no column for {listed(missing)}. Each variable needs one.{renaming(missing[0], spare)}"
         )
@@ -160,7 +168,7 @@ def lay_out(names: Names, header: Sequence[Value], units: Sequence[Value]) -> tu
 
 
 def _is_twin(spec: Spec, match: Match, holder: Match | None) -> bool:
-    used = match.names[0] in spec.variables or match.names[0] in spec.needed
+    used = match.names[0] in spec.variables or match.names[0] in Names.outputs(spec)
     return used and holder is not None and holder.looseness == match.looseness
 
 

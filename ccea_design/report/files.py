@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ccea_design.errors import log
 from ccea_design.report.delimited import csv_chunks
 from ccea_design.report.page.document import page_chunks
 from ccea_design.report.summary import Summary
@@ -45,7 +46,17 @@ def write_run(summary: Summary, folder: Path) -> None:
     result: Result = summary.result
     # A simulator's text is not the user's own, so it is never left for a spreadsheet to run as a formula.
     guarded = {*result.history.outputs, "message"} | (set(summary.spec.quantities) - set(summary.spec.variables))
-    write_text(folder / RESULT, [json_text(result.to_dict())])
-    write_text(folder / FRONT, csv_chunks(front_columns(result), guarded))
-    write_text(folder / EVALUATIONS, csv_chunks(history_columns(result), guarded))
-    write_report(summary, folder)
+    writers: dict[str, Callable[[Path], object]] = {
+        RESULT: lambda path: write_text(path, [json_text(result.to_dict())]),
+        FRONT: lambda path: write_text(path, csv_chunks(front_columns(result), guarded)),
+        EVALUATIONS: lambda path: write_text(path, csv_chunks(history_columns(result), guarded)),
+        REPORT: lambda path: write_report(summary, path.parent),
+    }
+    for name, write in writers.items():
+        try:
+            write(folder / name)
+        except (PermissionError, IsADirectoryError) as error:  # Windows replaces no file that a program has open
+            log.warning(
+                f"{folder / name} could not be replaced ({error.strerror}), and is out of date. "
+                "If another program has it open, close it and solve again, which costs no simulation."
+            )

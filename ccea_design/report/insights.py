@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ccea_design.analysis import tradeoffs
-from ccea_design.analysis.front import Front
 from ccea_design.analysis.outcomes import Outcomes
-from ccea_design.analysis.table import Picks
+from ccea_design.analysis.table import Table
 from ccea_design.arrays import Floats
 from ccea_design.config.spec import Spec
 from ccea_design.preference.spacing import neighbour_gaps
@@ -18,15 +17,17 @@ _ACTIVE = 0.01
 _AT_BOUND = 0.002
 
 
-def find_insights(spec: Spec, outcomes: Outcomes, front: Front, picks: list[Picks]) -> list[Insight]:
+def find_insights(spec: Spec, outcomes: Outcomes, table: Table) -> list[Insight]:
+    front, picks, y = table.front, table.picks, outcomes.y if table.expected is None else table.expected
+    assert front
     z, names, margins = front.scale(front.f), list(spec.objectives), _margins(spec, outcomes)
-    stretch = front.scale.span * spec.signs
     insights = []
     for region in picks:
         knee = tradeoffs.knee(front.f[region.rows]) if region.reached else None
         reach = 1.2 * float(np.median(neighbour_gaps(z[region.rows]))) if len(region.rows) > 1 else 0.05
         for position, on_front in enumerate(region.rows.tolist()):
             row = front.rows[on_front]
+            stretch = front.scale.span * [goal.slope(f) for goal, f in zip(spec.objectives.values(), front.f[on_front])]
             rates = (tradeoffs.slopes(z, on_front, reach) * stretch / stretch[:, None]).tolist()
             exchange = {a: {b: rate for b, rate in zip(names, line) if rate == rate} for a, line in zip(names, rates)}
             insights.append(
@@ -34,8 +35,8 @@ def find_insights(spec: Spec, outcomes: Outcomes, front: Front, picks: list[Pick
                     evaluation=int(outcomes.numbers[row]),
                     knee=position == knee,
                     exchange={name: line for name, line in exchange.items() if line},
-                    active=_active(spec, outcomes.y[row, len(names) :], margins),
-                    at_bound=_at_bound(spec, outcomes.x[row]),
+                    active=_active(spec, y[row, len(names) :], margins),
+                    at_bound=_at_bound(spec, outcomes, row),
                 )
             )
     return insights
@@ -47,7 +48,7 @@ def _margins(spec: Spec, outcomes: Outcomes) -> Floats:
     A hundredth of the bound, or of the farthest distance from it if that is less. For 0, of the usual distance.
     """
     bounds = np.array(spec.bounds)
-    values = outcomes.y[outcomes.ok, len(spec.objectives) :][:200]
+    values = outcomes.y[outcomes.measured, len(spec.objectives) :][:200]
     finite = np.where(np.isfinite(bounds), bounds, 0.0)
     usual, farthest = np.quantile(np.abs(values[:, None] - finite), [0.9, 1.0], axis=0)
     return np.asarray(_ACTIVE * np.where(finite != 0, np.minimum(np.abs(finite), farthest), usual))
@@ -58,9 +59,11 @@ def _active(spec: Spec, values: Floats, margins: Floats) -> list[str]:
     return [name for (name, bounds), hit in zip(spec.constraints.items(), near) if hit or bounds.equality]
 
 
-def _at_bound(spec: Spec, x: Floats) -> dict[str, str]:
+def _at_bound(spec: Spec, outcomes: Outcomes, row: int) -> dict[str, str]:
     found = {}
-    for (name, domain), position in zip(spec.free.items(), x.tolist()):
+    for (name, domain), position in zip(spec.free.items(), outcomes.x[row].tolist()):
+        if outcomes.history.variables[name][row] is None:
+            continue
         low, high = (_AT_BOUND, 1 - _AT_BOUND) if domain.grid is None else domain.grid[[0, -1]]
         if not low < position < high and not (isinstance(domain, Listed) and not domain.ordered):
             found[name] = "lower" if position <= low else "upper"
@@ -85,6 +88,9 @@ def exchange_sentence(spec: Spec, result: Result, insight: Insight, steps: dict[
 
     for name, rates in insight.exchange.items():
         step = (steps or exchange_steps(result))[name]
+        if spec.objectives[name].log:  # a round tenth of the row's own value, since the table spans decades
+            own = next(float(row.objectives[name]) for row in result.front if row.evaluation == insight.evaluation)
+            step = 10.0 ** float(np.floor(np.log10(own / 3)))
         # Along a curve the gains come together. On a surface they trade against each other too, so one must choose.
         either = any(other in insight.exchange.get(one, ()) for one in rates for other in rates)
         gains = [amount(other, abs(rate) * step, False) for other, rate in rates.items()]

@@ -7,43 +7,85 @@ from collections.abc import Iterator
 import numpy as np
 
 from ccea_design.analysis.front import Front
-from ccea_design.analysis.outcomes import Outcomes
-from ccea_design.analysis.table import Picks
+from ccea_design.analysis.outcomes import Outcomes, State
+from ccea_design.analysis.table import Picks, Table
 from ccea_design.config.spec import Spec
 from ccea_design.errors import counted, listed
 from ccea_design.preference.regions import Target
-from ccea_design.results import brief
+from ccea_design.results import Stop, brief
+
+# An objective spans decades if the middle of its first values does, where the designs are still spread over the box.
+_FIRST_DESIGNS, _MANY_DECADES = 12, 3
 
 
-def about(
-    spec: Spec, outcomes: Outcomes, front: Front | None, picks: list[Picks], stop: str, settled: bool
-) -> Iterator[str]:
-    finished = settled or stop == "exhausted"
-    if front:
-        yield from _objectives(spec, outcomes, front, finished)
-        for region in picks:
-            yield from _region(spec, outcomes, front, region, stop, finished)
-            yield from _target(front, region, finished)
-        table = front.rows[np.concatenate([region.rows for region in picks])]
-        if imported := outcomes.numbers[table[outcomes.history.fixed["source"][table] == "imported"]].tolist():
-            yield f"From the start file, and not simulated in this run: evaluation {listed(sorted(imported), 10)}."
-        if stop == "budget" and not settled:
-            yield "The front was still moving when the budget ran out."
-    if left_out := int((outcomes.ok & ~outcomes.applies).sum()):
-        yield f"Left out: {counted(left_out, 'stored evaluation')} that the present variables do not allow."
+def about(spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: bool) -> Iterator[str]:
+    if not (front := table.front):
+        return
+    finished = settled or stop == Stop.EXHAUSTED
+    yield from _objectives(spec, outcomes, front, finished)
+    for region, entry in zip(table.picks, spec.tables["regions"] or [{"designs": spec.search.designs}]):
+        yield from _region(spec, outcomes, front, region, stop, finished, bool(entry.get("designs")))
+        yield from _target(front, region, finished)
+    rows = front.rows[np.concatenate([region.rows for region in table.picks])]
+    if (imported := outcomes.numbers[rows[outcomes.imported[rows]]].tolist()) and spec.manual is None:
+        yield f"From the start file, and not simulated in this run: evaluation {listed(sorted(imported), 10)}."
+    yield from _unchecked(spec, outcomes, table)
+    if stop in (Stop.BUDGET, Stop.TIME) and not settled:
+        yield f"The front was still moving when the {stop.value} ran out."
+
+
+def about_evaluations(spec: Spec, outcomes: Outcomes, baseline: int | None, noisy_looking: list[str]) -> Iterator[str]:
+    left_out = outcomes.ok & ~outcomes.applies & (np.arange(len(outcomes.ok)) != baseline)
+    if count := int(left_out.sum()):
+        kinds = "variables and cases" if spec.cases else "variables"
+        yield f"Left out: {counted(count, 'stored evaluation')} that the present {kinds} do not allow."
+    if count := int((outcomes.state == State.INCOMPLETE).sum()):
+        yield f"Left out: {counted(count, 'evaluation')} not yet simulated in every case. --more N does that."
+    if penalised := outcomes.numbers[outcomes.state == State.PENALISED].tolist():
+        yield (
+            f"Taken for failures: {counted(len(penalised), 'evaluation')} with an objective so much worse than all "
+            f"others that it must be a made-up penalty ({listed(penalised, 6)})."
+        )
+    if baseline is not None and not outcomes.ok[baseline]:
+        yield f"The baseline, evaluation {outcomes.numbers[baseline]}, failed, so the table is not compared with it."
+    if (names := [name for name in noisy_looking if name in spec.objectives]) and not spec.search.noisy:
+        yield (
+            f"The values of {listed(names)} scatter as if they were noisy. If the same design gives other values each "
+            "time, set noisy = true under [search], or the table will hold lucky draws."
+        )
+    first = spec.to_user(outcomes.y[outcomes.measured][:_FIRST_DESIGNS, : len(spec.objectives)])
+    for (name, goal), values in zip(spec.objectives.items(), first.T) if len(first) > _FIRST_DESIGNS // 2 else ():
+        if not goal.log and (values > 0).all() and np.ptp(np.quantile(np.log10(values), [0.2, 0.8])) > _MANY_DECADES:
+            yield (
+                f"The objective {name} spans many decades, and the table shows only the largest of them. "
+                "Give it log = true under [objectives] to cover them all."
+            )
+
+
+def _unchecked(spec: Spec, outcomes: Outcomes, table: Table) -> Iterator[str]:
+    advice = "" if spec.manual else " The budget did not reach; --more N does."
+    for field, words in (
+        ("worst_case", "checked at the corners of their tolerances"),
+        ("error", "measured again, so they may be lucky draws"),
+    ):
+        if rows := [row for row, checked in table.checked.items() if getattr(checked, field) is None]:
+            yield f"Not {words}: evaluation {listed(sorted(outcomes.numbers[rows].tolist()), 10)}.{advice}"
 
 
 def _objectives(spec: Spec, outcomes: Outcomes, front: Front, finished: bool) -> Iterator[str]:
-    f = outcomes.y[outcomes.ok & outcomes.applies, : len(spec.objectives)]
+    f = outcomes.y[outcomes.measured, : len(spec.objectives)]
     constant = np.ptp(f, axis=0) <= 1e-14 * np.abs(f[0]) if len(f) > 2 else np.zeros(f.shape[1], dtype=bool)
-    for name, value, same in zip(spec.objectives, (f[0] * spec.signs).tolist(), constant):
+    for name, value, same in zip(spec.objectives, spec.to_user(f[0]).tolist(), constant):
         if same:
             yield f"The objective {name} is constant: it was {brief(value)} in every evaluation."
     if len(front.rows) == 1 and (~constant).sum() > 1 and np.isfinite(outcomes.feasible_objectives[:, 0]).sum() > 2:
         yield f"The objectives do not conflict{'' if finished else ' so far'}: one design is best in all of them."
 
 
-def _region(spec: Spec, outcomes: Outcomes, front: Front, picks: Picks, stop: str, finished: bool) -> Iterator[str]:
+def _region(
+    spec: Spec, outcomes: Outcomes, front: Front, picks: Picks, stop: Stop, finished: bool, chosen: bool
+) -> Iterator[str]:
+    """`chosen`: the user said how many designs it should have."""
     name, shown, asked = picks.region.name, len(picks.rows), picks.region.designs
     if not picks.reached:
         verdict = "the front does not pass through it" if finished else "no design found so far lies in it"
@@ -54,13 +96,16 @@ def _region(spec: Spec, outcomes: Outcomes, front: Front, picks: Picks, stop: st
         if picks.held > shown:
             others = listed(outcomes.numbers[front.rows[picks.elsewhere]].tolist(), 10)
             reason = f"its other designs stand under a narrower region (evaluation {others})"
-        elif stop == "exhausted":
+        elif stop == Stop.EXHAUSTED:
             reason = "every design was tried, and the front has no more there"
         elif finished:
             reason = "the search found no more distinct designs on the front there"
         else:
             reason = "the search has found no more there yet"
-        yield f"Region {name} has {shown} of the {asked} designs asked for: {reason}."
+        if chosen:
+            yield f"Region {name} has {shown} of the {asked} designs asked for: {reason}."
+        elif stop == Stop.EXHAUSTED or picks.held > shown:
+            yield f"Region {name} has only {counted(shown, 'design')}: {reason}."
 
 
 def _target(front: Front, picks: Picks, finished: bool) -> Iterator[str]:

@@ -128,7 +128,7 @@ def _along_the_front(
 def failure_sentence(summary: Summary) -> str:
     """The one side of one variable that holds nearly all failures and little else; or nothing."""
     spec, outcomes = summary.spec, summary.outcomes
-    rows = np.flatnonzero(outcomes.applies & ~outcomes.excused)
+    rows = np.flatnonzero(outcomes.informative)
     failed = ~outcomes.ok[rows]
     if not _FEWEST_FAILURES <= failed.sum() <= len(rows) - _FEWEST_FAILURES:
         return ""

@@ -2,31 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ccea_design.analysis.front import Front, find_front
-from ccea_design.analysis.outcomes import Outcomes
-from ccea_design.analysis.table import Picks, pick_table
+from ccea_design.analysis.front import Front
+from ccea_design.analysis.outcomes import Outcomes, State
+from ccea_design.analysis.table import Checked, Picks, Table
 from ccea_design.config.spec import Spec
 from ccea_design.preference.regions import Window
 from ccea_design.report import notes
+from ccea_design.report.comparison import comparison
 from ccea_design.report.insights import find_insights
 from ccea_design.report.violations import closest_misses
-from ccea_design.results import GROUPS, Range, RegionResult, Result, Row
+from ccea_design.results import GROUPS, Evaluation, Proposal, Range, RegionResult, Result, Row, Stop
 
 
 @dataclass(frozen=True, kw_only=True)
 class Ending:
-    """How the last solve ended. `settled` is the search's own verdict that the front had stopped moving."""
+    """How the last solve ended. `settled` is the search's own verdict that the front had stopped moving.
 
-    stop: str
+    `baseline` is its row of the outcomes.
+    """
+
+    stop: Stop
     settled: bool
     budget: int
     folder: Path | None
-    checked_only: bool = False
+    checked_only: bool
+    noisy_looking: list[str]
+    pending: list[Proposal]
+    baseline: int | None
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,7 @@ class Summary:
     """A result, with what the terminal and the report need beside it.
 
     `checked_only`: no solve has run yet. `idle`: the solve that just ended evaluated nothing.
+    `pending` has what was asked for and not told, and `comparison` says how the table compares with the baseline.
     """
 
     spec: Spec
@@ -43,6 +51,8 @@ class Summary:
     result: Result
     checked_only: bool = False
     idle: bool = False
+    pending: list[Proposal] = field(default_factory=list)
+    comparison: str = ""
 
     @property
     def front_numbers(self) -> list[int]:
@@ -50,52 +60,82 @@ class Summary:
         return [int(number) for number in self.outcomes.numbers[self.front.rows]] if self.front else []
 
 
-def summarise(spec: Spec, outcomes: Outcomes, refused: Outcomes, ending: Ending) -> Summary:
+def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, ending: Ending) -> Summary:
     """`refused` holds designs that were never simulated, because they break a constraint on variables alone."""
-    front = find_front(outcomes.feasible_objectives, spec.pins)
-    picks = pick_table(front, spec.regions) if front else []
+    outcomes, front, picks = _without_broken(outcomes, table), table.front, table.picks
     regions = [RegionResult(name=p.region.name, reached=p.reached, designs=len(p.rows)) for p in picks]
-    misses, blame = ([], []) if front else closest_misses(spec, outcomes, refused, ending.stop)
-    imported = int((outcomes.history.fixed["source"] == "imported").sum())
+    misses, blame = ([], []) if front else closest_misses(spec, outcomes, table.expected, refused, ending.stop)
+    rows = [row for region in picks for row in _rows(spec, outcomes, table, region)]
+    today = None if ending.baseline is None else outcomes.history[ending.baseline]
+    baseline = _row(today, None, inside=False, gap={}) if today and today.status == "ok" else None
+    imported = int(outcomes.imported.sum())
     result = Result(
         title=spec.title,
-        stop=ending.stop,
+        stop=ending.stop.value,
         evaluations=len(outcomes.history) - imported,
         failed=int((~outcomes.ok).sum()),
         imported=imported,
-        spent=int(outcomes.charged.sum()),
+        pending=len(ending.pending),
+        spent=outcomes.spent,
         budget=ending.budget,
         seed=spec.search.seed,
         batch=spec.batch,
-        notes=[*blame, *notes.about(spec, outcomes, front, picks, ending.stop, ending.settled)],
+        notes=[
+            *blame,
+            *notes.about(spec, outcomes, table, ending.stop, ending.settled),
+            *notes.about_evaluations(spec, outcomes, ending.baseline, ending.noisy_looking),
+        ],
         units=spec.units,
         scale=_scale(spec, front) if front else {},
         regions=regions or [RegionResult(name=region.name, reached=False, designs=0) for region in spec.regions],
-        front=[row for region in picks for row in _rows(spec, outcomes, front, region)] if front else [],
+        front=rows,
         least_violating=misses,
-        insights=find_insights(spec, outcomes, front, picks) if front else [],
+        insights=find_insights(spec, outcomes, table) if front else [],
+        baseline=baseline,
         history=outcomes.history,
         folder=ending.folder,
     )
-    return Summary(spec, outcomes, front, picks, result, ending.checked_only)
+    sentence = ""
+    if baseline and ending.baseline is not None:
+        holds = not (spec.excess(outcomes.y[ending.baseline]) > 0).any()
+        sentence = comparison(spec, baseline, holds, rows, "the baseline")
+    return Summary(
+        spec, outcomes, front, picks, result, ending.checked_only, pending=ending.pending, comparison=sentence
+    )
+
+
+def _without_broken(outcomes: Outcomes, table: Table) -> Outcomes:
+    """A design that failed a check of its tolerances or its noise is not feasible after all."""
+    if not table.broken:
+        return outcomes
+    state, fixed = outcomes.state.copy(), {name: column.copy() for name, column in outcomes.history.fixed.items()}
+    state[table.broken], fixed["feasible"][table.broken] = State.INFEASIBLE, False
+    fixed["message"][table.broken] = "broke a constraint when it was simulated again, or at a corner of its tolerances"
+    return replace(outcomes, state=state, history=replace(outcomes.history, fixed=fixed))
 
 
 def _scale(spec: Spec, front: Front) -> dict[str, Range]:
-    ends = zip(spec.objectives, (front.scale.best * spec.signs).tolist(), (front.scale.worst * spec.signs).tolist())
+    ends = zip(spec.objectives, spec.to_user(front.scale.best).tolist(), spec.to_user(front.scale.worst).tolist())
     return {name: Range(best=best, worst=worst) for name, best, worst in ends}
 
 
-def _rows(spec: Spec, outcomes: Outcomes, front: Front, picks: Picks) -> list[Row]:
-    shape = picks.shape
+def _rows(spec: Spec, outcomes: Outcomes, table: Table, picks: Picks) -> list[Row]:
+    assert table.front
+    shape, f = picks.shape, table.front.f[picks.rows]
     limited = np.isfinite(shape.upper) if isinstance(shape, Window) else np.ones(len(spec.objectives), dtype=bool)
+    towards = np.where(f < shape.lower, 1.0, -1.0) if isinstance(shape, Window) else -1.0
+    by_decades = [goal.log for goal in spec.objectives.values()]
+    sizes = np.where(by_decades, np.abs(spec.to_user(f + towards * picks.gaps) - spec.to_user(f)), picks.gaps)
     rows = []
-    for row, gaps in zip(front.rows[picks.rows].tolist(), picks.gaps.tolist()):
-        design = outcomes.history[row]
-        gap = {
-            name: size for name, size, applies in zip(spec.objectives, gaps, limited) if applies and not picks.reached
-        }
-        values = {group: design[group] for group in GROUPS}
-        rows.append(
-            Row(evaluation=design.evaluation, region=picks.region.name, inside=picks.reached, gap=gap, **values)
-        )
+    for row, gaps in zip(table.front.rows[picks.rows].tolist(), sizes.tolist()):
+        gap = {name: size for name, size, applies in zip(spec.objectives, gaps, limited) if applies}
+        checked, design = table.checked.get(row, Checked()), outcomes.history[row]
+        shown = replace(checked.values, evaluation=design.evaluation) if checked.values else design
+        plain = _row(shown, picks.region.name, picks.reached, {} if picks.reached else gap)
+        rows.append(replace(plain, worst_case=checked.worst_case, estimated=checked.estimated, error=checked.error))
     return rows
+
+
+def _row(design: Evaluation, region: str | None, inside: bool, gap: dict[str, float]) -> Row:
+    values = {group: design[group] for group in GROUPS}
+    return Row(evaluation=design.evaluation, region=region, inside=inside, gap=gap, **values)

@@ -2,86 +2,104 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.analysis.outcomes import Outcomes, State
+from ccea_design.config.quantities import NOT_ONE_NUMBER
 from ccea_design.errors import InputError, SimulatorError, counted, near_miss, shown
 from ccea_design.formulas.parser import canonical
-from ccea_design.results import Evaluation, History
+from ccea_design.results import Evaluation
+from ccea_design.run.folder import WorkFolders
 from ccea_design.simulators.project import Project
 
 FIRST_STREAK, LATER_STREAK = 10, 30
+_STORED = "Its results are stored, so mending {} costs no simulation."
 
 
 class Spelling:
-    """Watches for a needed output that has never come back while a name much like it has."""
+    """Watches for a needed output that has never come back while a name much like it has, or only as an array."""
 
-    def __init__(self, project: Project, earlier: History) -> None:
+    def __init__(self, project: Project, earlier: Outcomes) -> None:
         self._project = project
         self._awaited = _absent(project.spec.needed, earlier)
+        self._measured = bool(earlier.measured.any())
 
-    def check(self, history: History) -> None:
-        self._awaited = _absent(self._awaited, history)
-        if not self._awaited:
-            return
-        spec = self._project.spec
-        returned = [
-            name for name in history.outputs if name not in spec.calculator.formulas and name not in spec.needed
-        ]
-        answered = len(_absent([*returned, *spec.needed], history)) < len(returned) + len(spec.needed)
-        for name in self._awaited if answered else ():
-            if name in spec.quantities:
-                place, candidates = ("objectives" if name in spec.objectives else "constraints", name), returned
+    def check(self, outcomes: Outcomes) -> None:
+        spec, where = self._project.spec, self._project.document.where
+        self._awaited = _absent(self._awaited, outcomes)
+        self._measured = self._measured or bool(outcomes.measured.any())
+        for message in () if self._measured else outcomes.history.fixed["message"][outcomes.applies]:
+            if NOT_ONE_NUMBER in (reason := message.partition("\n")[0]):
+                raise InputError(f"{where(('objectives',))}: {reason} {_STORED.format('that')}")
+        returned = sorted(outcomes.returned - {*spec.needed, *spec.calculator.needs})
+        for name in self._awaited if outcomes.returned else ():
+            if quantity := next((own for own in spec.quantities if spec.split_case(own)[1] == name), None):
+                place, candidates = ("objectives" if quantity in spec.objectives else "constraints", quantity), returned
             else:
-                user = next(user for user, formula in spec.calculator.formulas.items() if name in formula.names)
+                formulas = spec.calculator.formulas.items()
+                user = next(user for user, f in formulas if any(spec.split_case(n)[1] == name for n in f.names))
                 place, candidates = ("formulas", user), [*returned, *spec.variables]
             if match := near_miss(name, [*candidates, *spec.calculator.formulas.keys() - {place[1]}], 0.75):
                 raise InputError(
-                    f"{self._project.document.where(place)}: the simulator has never returned {shown(name)}. "
-                    f"Did you mean {shown(match)}? Its results are stored, so mending the name costs no simulation."
+                    f"{where(place)}: the simulator has never returned {shown(name)}. "
+                    f"Did you mean {shown(match)}? {_STORED.format('the name')}"
                 )
 
 
-def _absent(names: list[str], history: History) -> list[str]:
-    values = history.values() if names else {}
-    came = {canonical(name) for name, column in values.items() if any(cell is not None for cell in column)}
+def _absent(names: list[str], outcomes: Outcomes) -> list[str]:
+    came = set(map(canonical, outcomes.returned)) if names else set()
     return [name for name in names if canonical(name) not in came]
 
 
 class Streak:
     """Counts failures in a row, in the order of the evaluations' numbers and not of their ends."""
 
-    def __init__(self, outcomes: Outcomes, limit: int | None) -> None:
-        counted_rows = outcomes.charged & outcomes.applies
-        self._limit = limit
-        self._succeeded = bool(outcomes.ok[counted_rows].any())
-        good = np.flatnonzero(outcomes.ok | outcomes.excused)
-        after = good[-1] + 1 if len(good) else 0
-        self.numbers: list[int] = outcomes.numbers[after:][counted_rows[after:]].tolist()
+    def __init__(self, earlier: Outcomes, limit: int | None) -> None:
+        own = earlier.applies & ~earlier.imported
+        self._limit, self._succeeded = limit, bool(earlier.ok[own].any())
+        breaks = np.flatnonzero(earlier.ok | np.isin(earlier.state, [State.EXCUSED, State.OUTDATED, State.PENALISED]))
+        after = breaks[-1] + 1 if len(breaks) else 0
+        self._failed: list[int] = earlier.numbers[after:][own[after:]].tolist()
+        self._expected: deque[int] = deque()
+        self._ended: dict[int, bool] = {}
+        self._last: Evaluation | None = None
+        self.too_long = False
 
-    def add(self, number: int, ok: bool) -> None:
-        self._succeeded |= ok
-        if ok:
-            self.numbers.clear()
-        elif number not in self.numbers:
-            self.numbers.append(number)
+    def expect(self, numbers: Iterable[int]) -> None:
+        self._expected.extend(numbers)
+
+    def add(self, outcomes: Outcomes) -> None:
+        self._ended.update(zip(outcomes.numbers.tolist(), outcomes.ok.tolist()))
+        if not outcomes.ok.all():
+            self._last = outcomes.history[int(np.flatnonzero(~outcomes.ok)[-1])]
+        while self._expected and self._expected[0] in self._ended and not self.too_long:
+            if self._ended.pop(number := self._expected.popleft()):
+                self._succeeded, self._failed = True, []
+            elif number not in self._failed:
+                self._failed.append(number)
+            # A vectorized call's results come together, and a streak that has already ended in them stops nothing.
+            if len(outcomes.numbers) == 1 or not self._expected or self._expected[0] not in self._ended:
+                self.too_long = len(self._failed) >= (
+                    self._limit or (LATER_STREAK if self._succeeded else FIRST_STREAK)
+                )
 
     @property
-    def too_long(self) -> bool:
-        return len(self.numbers) >= (self._limit or (LATER_STREAK if self._succeeded else FIRST_STREAK))
+    def numbers(self) -> list[int]:
+        """With the failures of those that were still running when it became too long."""
+        return sorted({*self._failed, *(number for number in self._expected if not self._ended.get(number, True))})
+
+    def error(self, work: WorkFolders) -> SimulatorError:
+        assert self._last
+        return SimulatorError(
+            f"Stopped: {counted(len(self.numbers), 'evaluation')} in a row failed. They cost no budget.\n"
+            f"{explain_failure(self._last, work)}\n"
+            "Mend the simulator and solve again; or, if such failures are normal, raise max_failures under [run]."
+        )
 
 
-def explain_failure(evaluation: Evaluation, work: Path | None) -> str:
-    folder = work / str(evaluation.evaluation) if work else None
-    where = f"\nIts folder is {folder}" if folder and folder.exists() else ""
+def explain_failure(evaluation: Evaluation, work: WorkFolders) -> str:
+    where = f"\nIts folder is {folder}" if (folder := work.existing(evaluation.evaluation)) else ""
     return f"Evaluation {evaluation.evaluation}: {evaluation.message}{where}"
-
-
-def streak_error(count: int, last: Evaluation, work: Path | None) -> SimulatorError:
-    return SimulatorError(
-        f"Stopped: {counted(count, 'evaluation')} in a row failed. They cost no budget.\n"
-        f"{explain_failure(last, work)}\n"
-        "Mend the simulator and solve again; or, if such failures are normal, raise max_failures under [run]."
-    )

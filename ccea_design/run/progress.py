@@ -26,6 +26,7 @@ class Progress:
     seconds_left: float | None
     regions: list[tuple[str, int, int]]
     stopping: bool
+    expected_gain: float | None = None
 
 
 class Tracker:
@@ -33,7 +34,7 @@ class Tracker:
 
     def __init__(self, spec: Spec, earlier: Outcomes, budget: int, show: Callable[[Progress], None]) -> None:
         self._spec, self._budget, self._show = spec, budget, show
-        self._spent = self._spent_before = int(earlier.charged.sum())
+        self._spent = self._spent_before = earlier.spent
         self._failed = set(earlier.numbers[~earlier.ok].tolist())
         self._front = [earlier.feasible_objectives]
         self._regions = [(region.name, 0, region.designs) for region in spec.regions]
@@ -43,13 +44,14 @@ class Tracker:
 
     def add(self, outcomes: Outcomes) -> None:
         numbers = outcomes.numbers.tolist()
-        self._spent += len(set(numbers) - self._failed)
         self._failed.difference_update(numbers)
         self._failed.update(outcomes.numbers[~outcomes.ok].tolist())
         self._front.append(outcomes.feasible_objectives)
-        self._last_stored, self._changed = time.monotonic(), True
+        self._changed = True
 
-    def tick(self, running: int, stopping: bool) -> None:
+    def tick(self, spent: int, running: int, stopping: bool, expected_gain: float | None) -> None:
+        if spent != self._spent:
+            self._spent, self._last_stored = spent, time.monotonic()
         if (now := time.monotonic()) < self._next_show:
             return
         self._next_show = now + _INTERVAL
@@ -69,6 +71,7 @@ class Tracker:
                 seconds_left=left,
                 regions=self._regions,
                 stopping=stopping,
+                expected_gain=expected_gain,
             )
         )
 

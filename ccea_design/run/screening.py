@@ -7,32 +7,28 @@ from typing import Any
 
 import numpy as np
 
+from ccea_design.analysis.values import quantity_values
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
-from ccea_design.run.outcomes import quantity_values
+from ccea_design.run.corners import worst_corners
 from ccea_design.search.task import Task
-from ccea_design.space.cube import Space
-from ccea_design.space.domains import Listed
 
 _KEPT_REFUSALS = 5
 
 
 def build_task(spec: Spec) -> Task:
-    """The design file as the search sees it."""
+    """The design file as the search sees it. An exact constraint is taken at its worst within the tolerances."""
 
     def compute(x: Floats) -> Floats:
         variables = spec.decode(x)
-        y = quantity_values(spec, {**variables, **spec.calculator(variables, len(x))}, len(x))
+        y = quantity_values(spec, variables, len(x))
+        if spec.tolerances and exact[len(spec.objectives) :].any():
+            y = worst_corners(spec, variables, y, lambda moved: quantity_values(spec, moved, len(x))).y
         return np.where(exact, y, np.nan)
 
     exact = np.array([spec.is_exact(name) for name in spec.quantities])
-    unordered = [isinstance(domain, Listed) and not domain.ordered for domain in spec.free.values()]
     return Task(
-        space=Space(
-            tuple(domain.grid for domain in spec.free.values()),
-            np.array(unordered, dtype=bool),
-            np.array([domain.zero for domain in spec.free.values()]),
-        ),
+        space=spec.space,
         regions=spec.regions,
         pins=spec.pins,
         lower=spec.bounds[0],
@@ -57,7 +53,7 @@ class Verdict:
 class Screening:
     def __init__(self, spec: Spec, task: Task, tried: Floats, refusals: list[dict[str, Any]]) -> None:
         self._spec, self._task = spec, task
-        self._tried = set(_keys(tried))
+        self._tried = set(spec.encoding.keys(spec.decode(tried), len(tried)))
         self._screens = spec.simulated and bool(task.exact[task.objectives :].any())
         columns = {name: np.array([row.get(name) for row in refusals], dtype=object) for name in spec.free}
         closest = spec.encode(columns, len(refusals))
@@ -73,13 +69,13 @@ class Screening:
 
     def review(self, x: Floats, most: int | None = None) -> Verdict:
         """Admitted designs count as tried from here on."""
-        x = self._spec.encode(self._spec.decode(x), len(x))
+        values = self._spec.decode(x)
+        keys, x = self._spec.encoding.keys(values, len(x)), self._spec.encode(values, len(x))
         refused, y = self._screen(x)
         admitted: list[int] = []
-        rows = np.delete(np.arange(len(x)), refused)
-        for row, key in zip(rows.tolist(), _keys(x[rows])):
-            if key not in self._tried and len(admitted) != most:
-                self._tried.add(key)
+        for row in np.delete(np.arange(len(x)), refused).tolist():
+            if keys[row] not in self._tried and len(admitted) != most:
+                self._tried.add(keys[row])
                 admitted.append(row)
         return Verdict(np.array(admitted, dtype=int), refused, y)
 
@@ -97,9 +93,3 @@ class Screening:
         self._closest = x[ranked[distinct[:_KEPT_REFUSALS]]]
         refused = refused[refused >= earlier]
         return refused - earlier, y[refused]
-
-
-def _keys(x: Floats) -> list[int]:
-    """Designs that agree to twelve digits of their ranges are one design. A hash takes less memory than they do."""
-    rounded = np.ascontiguousarray(np.rint(x * 1e12) + 0.0)
-    return [hash(row.tobytes()) for row in rounded]

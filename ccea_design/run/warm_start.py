@@ -1,166 +1,142 @@
-"""Brings the rows of a start file into a run, each of them once.
+"""What a run is given before it searches: the baseline, and the rows of a start file, each of them once.
 
 Rows are recognised by their variables, so the file may be edited, sorted or renamed between solves.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import count
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.analysis.outcomes import State
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import counted, listed, log
 from ccea_design.importing.designs import Known, Start
-from ccea_design.problem import Value
-from ccea_design.run.gate import Order
-from ccea_design.run.outcomes import outcomes_of
-from ccea_design.run.resume import first_free_number
+from ccea_design.run import merging
+from ccea_design.run.baseline import nearest_allowed
+from ccea_design.run.index import Index, keys_of
 from ccea_design.run.screening import Screening, build_task
-from ccea_design.store.database import Store
-from ccea_design.store.records import Record, Records, from_rows, to_rows
+from ccea_design.space.domains import Interval
+from ccea_design.store.records import Design, Origin, Record, Records, Stage, Values, from_rows, to_rows
+
+NEW = 0  # the number of a design that the run has yet to give one
 
 
-def seed(
-    spec: Spec, start: Start, store: Store, records: Records, work: Path, options: Options
-) -> tuple[Records, list[Order]]:
-    """Store the rows that have outputs. Returns the run's records after that, and orders for the other rows."""
+@dataclass
+class Given:
+    """`imports` has the records of each row with outputs that is new or changed. `waiting` are to be simulated.
+
+    `again` names earlier imports that lack an output which is needed now.
+    """
+
+    imports: list[list[Record]] = field(default_factory=list)
+    waiting: list[Design] = field(default_factory=list)
+    again: list[int] = field(default_factory=list)
+
+
+def given_designs(spec: Spec, start: Start, records: Records, index: Index, options: Options) -> Given:
     for remark in start.remarks:
         log.warning(remark)
-    if not start.designs:
-        return records, []
-    stored = _Stored(spec, records, options.retry_failed)
-    numbers = count(first_free_number(store, work))
-    designs = _distinct(start)
-    imports = list(_imports(spec, designs, stored, numbers))
-    if imports:
-        store.save(imports, checkpoint=None)
-        _announce(start.name, imports, records, options.fresh)
-    waiting = [d for key, d in designs.items() if d.outputs is None and d.allowed and not stored.settles(key)]
-    reserved = _reserved(store, records)
-    numbers = count(max([next(numbers), *(number + 1 for number in reserved.values())]))
-    orders = [
-        Order(stored.imported_as(key := _key(d.values)) or reserved.get(key) or next(numbers), d.values, "start")
-        for d in _admitted(spec, start.name, waiting)
+    rows, given, outcomes = _distinct(spec, start), Given(), index.outcomes
+    for key, row in rows.items():
+        if row.outputs is not None and (new := _imported(spec, row, key, records, index)):
+            given.imports.append(new)
+    _announce(start.name, given.imports, options.fresh)
+    unmeasured = [row for row in rows.values() if row.outputs is None and row.allowed]
+    wanted = [("start", values) for values in _as_simulated(spec, _admitted(spec, start.name, unmeasured))]
+    measured = {key for key, row in rows.items() if row.outputs is not None}
+    wanted[:0] = _from_baseline(spec)
+    for key, (source, values) in zip(keys_of(spec, [values for _, values in wanted]), wanted):
+        found = index.finished.get(key, [])
+        excused = all(outcomes.state[row] == State.EXCUSED for row in found)
+        if key not in measured and (not found or (excused and (options.retry_failed or source == "baseline"))):
+            given.waiting.append(index.pending.get(key) or Design(NEW, source, tuple(spec.variables), values))
+        elif key not in measured and all(outcomes.imported[row] and not outcomes.ok[row] for row in found):
+            given.again.append(int(outcomes.numbers[found[0]]))
+        measured.add(key)
+    count = len(given.again) + sum(design.source != "baseline" for design in given.waiting)
+    if count and unmeasured and spec.manual is None:
+        log.info(f"{start.name}: {counted(count, 'design')} to simulate first, as far as the budget allows.")
+    return given
+
+
+def _from_baseline(spec: Spec) -> list[tuple[str, Values]]:
+    """The search cannot see a baseline outside the bounds, and so starts from the nearest design inside them."""
+    if not spec.baseline:
+        return []
+    if np.isfinite(spec.encode(from_rows(list(spec.variables), [spec.baseline]), 1)).all():
+        return [("baseline", spec.baseline)]
+    nearest = nearest_allowed(spec, spec.baseline)
+    return [("baseline", spec.baseline), *([] if _refused(spec, [nearest]) else [("start", nearest)])]
+
+
+def _distinct(spec: Spec, start: Start) -> dict[int, Known]:
+    """Rows with the same design are averaged. Without outputs, a failure counts before a row that is only listed."""
+    groups: dict[int, list[Known]] = {}
+    for key, row in zip(keys_of(spec, [row.values for row in start.designs]), start.designs):
+        groups.setdefault(key, []).append(row)
+    distinct, averaged = {}, 0
+    for key, rows in groups.items():
+        measured = [row for row in rows if row.outputs is not None and not row.failure]
+        distinct[key] = (measured or [row for row in rows if row.failure] or rows)[0]
+        if any(row.outputs != measured[0].outputs for row in measured):
+            distinct[key] = measured[0]._replace(outputs=merging.averaged([row.outputs or {} for row in measured]))
+            averaged += 1
+    if averaged:
+        log.info(f"{start.name}: averaged the repeated measurements of {counted(averaged, 'design')}.")
+    return distinct
+
+
+def _imported(spec: Spec, row: Known, key: int, records: Records, index: Index) -> list[Record]:
+    """Nothing if the row would add nothing. The run's own result outranks the file, unless that is a failure."""
+    outcomes, found = index.outcomes, index.finished.get(key, [])
+    if any(not outcomes.imported[own] and (outcomes.ok[own] or row.failure) for own in found):
+        return []
+    number = next((int(outcomes.numbers[own]) for own in found if outcomes.imported[own]), NEW)
+    if not number and key in index.pending and not records.of_design(index.pending[key].number):
+        number = index.pending[key].number
+    design = Design(number, "imported", tuple(spec.variables), row.values, Stage.FINISHED)
+    status = "failed" if row.failure else "ok"
+    new = [
+        Record(design, outputs, status, row.failure, origin=Origin.IMPORTED, slot=slot)
+        for slot, outputs in merging.by_case(spec, row.outputs or {}).items()
     ]
-    if orders:
-        log.info(f"{start.name}: {counted(len(orders), 'design')} to simulate first, as far as the budget allows.")
-    return store.records() if imports else records, orders
+    old = [(record.status, record.outputs) for record in records.of_design(number)] if number else []
+    return [] if all((record.status, record.outputs) in old for record in new) else new
 
 
-def reserve(store: Store, orders: Sequence[Order]) -> None:
-    """Store the orders' numbers in place of the search's checkpoint, so that they hold after a kill."""
-    store.save(checkpoint={"reserved": [(order.number, order.values) for order in orders if not order.repeat]})
-
-
-def _reserved(store: Store, records: Records) -> dict[Hashable, int]:
-    taken = set(records.fields["number"].tolist())
-    pairs = (store.get("checkpoint") or {}).get("reserved", [])
-    return {_key(values): number for number, values in pairs if number not in taken}
-
-
-def _key(values: Sequence[Value | None]) -> Hashable:
-    """Designs that agree to fifteen digits are one: a spreadsheet that saves the file again keeps no more."""
-    return tuple(
-        float(f"{value:.14e}") if isinstance(value, float) and not value.is_integer() else value for value in values
-    )
-
-
-def _distinct(start: Start) -> dict[Hashable, Known]:
-    """Of rows with the same design, the first that has outputs; else the first that failed; else the first."""
-
-    def rank(design: Known) -> int:
-        return 0 if design.outputs is None else 1 if design.failure else 2
-
-    designs: dict[Hashable, Known] = {}
-    clashes = []
-    for design in start.designs:
-        earlier = designs.setdefault(key := _key(design.values), design)
-        if rank(design) > rank(earlier):
-            designs[key] = design
-        elif rank(design) == 2 and design.outputs != earlier.outputs:
-            clashes.append(design.line)
-    if clashes:
-        log.warning(
-            f"{start.name}: passed over {counted(len(clashes), 'row')} with the design of an earlier row "
-            f"but other outputs (line {listed(clashes, 6)})."
-        )
-    return designs
-
-
-class _Stored:
-    """What the run already knows about a design."""
-
-    def __init__(self, spec: Spec, records: Records, retry: bool) -> None:
-        self._records, self._retry = records, retry
-        self._outcomes: Outcomes = outcomes_of(spec, records)
-        self._imported: dict[Hashable, int] = {}
-        self._simulated: dict[Hashable, list[int]] = {}
-        # A design with a variable that the file no longer has is another design.
-        gone = [column.tolist() for name, column in records.variables.items() if name not in spec.variables]
-        sources = records.fields["source"].tolist()
-        for row, values in enumerate(to_rows(self._outcomes.history.variables)):
-            if any(column[row] is not None for column in gone):
-                continue
-            if sources[row] == "imported":
-                self._imported[_key(values)] = row
-            else:
-                self._simulated.setdefault(_key(values), []).append(row)
-
-    def imported_as(self, key: Hashable) -> int | None:
-        return int(self._outcomes.numbers[self._imported[key]]) if key in self._imported else None
-
-    def has(self, key: Hashable, design: Known) -> bool:
-        """Whether a row with outputs would add nothing. The run's own simulation outranks the file."""
-        if any(self._outcomes.ok[row] or design.failure for row in self._simulated.get(key, ())):
-            return True
-        if (row := self._imported.get(key)) is None:
-            return False
-        cells = {name: column.item(row) for name, column in self._records.outputs.items()}
-        failed = self._records.fields["status"][row] != "ok"
-        return failed == bool(design.failure) and design.outputs == {n: v for n, v in cells.items() if v is not None}
-
-    def settles(self, key: Hashable) -> bool:
-        """Whether a row without outputs needs no simulation. `continuity.repeats` sees to ordinary failures."""
-        if rows := self._simulated.get(key):
-            return not (self._retry and self._outcomes.excused[rows].all())
-        return key in self._imported and (self._retry or bool(self._outcomes.ok[self._imported[key]]))
-
-
-def _imports(spec: Spec, designs: dict[Hashable, Known], stored: _Stored, numbers: Iterator[int]) -> Iterator[Record]:
-    names = tuple(spec.variables)
-    for key, design in designs.items():
-        if design.outputs is not None and not stored.has(key, design):
-            number, status = stored.imported_as(key) or next(numbers), "failed" if design.failure else "ok"
-            yield Record(
-                number, status, "imported", 0.0, design.failure, 0.0, False, names, design.values, design.outputs
-            )
-
-
-def _announce(name: str, imports: list[Record], earlier: Records, fresh: bool) -> None:
-    changed = int(np.isin([record.number for record in imports], earlier.fields["number"]).sum())
+def _announce(name: str, imports: list[list[Record]], fresh: bool) -> None:
+    changed = sum(records[0].design.number != NEW for records in imports)
     if added := len(imports) - changed:
         log.info(f"{name}: imported {counted(added, 'design')}, at no cost to the budget.")
     if changed:
         log.info(f"{name}: took the changed outputs of {counted(changed, 'design')} imported earlier.")
-    if fresh:
+    if fresh and imports:
         log.warning(f"{name}: --fresh imports its outputs again. If they no longer hold, remove their columns.")
 
 
-def _admitted(spec: Spec, name: str, designs: list[Known]) -> list[Known]:
-    """Without those that break a constraint on variables alone."""
-    if not designs:
-        return []
-    x = spec.encode(from_rows(list(spec.variables), [design.values for design in designs]), len(designs))
-    refused = set(Screening(spec, build_task(spec), x[:0], []).review(x).refused.tolist())
-    if refused:
-        lines = listed((designs[row].line for row in sorted(refused)), 6)
+def _as_simulated(spec: Spec, rows: list[Known]) -> list[Values]:
+    """With the digits that a template would cut off, cut off."""
+    columns = from_rows(list(spec.variables), [row.values for row in rows])
+    for name, domain in spec.variables.items() if rows and spec.manual is None else ():
+        if isinstance(domain, Interval) and domain.rounding:
+            columns[name] = domain.rounded(columns[name].astype(float))
+    return list(to_rows(columns))
+
+
+def _refused(spec: Spec, designs: list[Values]) -> set[int]:
+    """Those that break a constraint on variables alone."""
+    x = spec.encode(from_rows(list(spec.variables), designs), len(designs))
+    return set(Screening(spec, build_task(spec), x[:0], []).review(x).refused.tolist())
+
+
+def _admitted(spec: Spec, name: str, rows: list[Known]) -> list[Known]:
+    if refused := _refused(spec, [row.values for row in rows]) if rows else set():
+        lines = listed((rows[index].line for index in sorted(refused)), 6)
         log.warning(
             f"{name}: {counted(len(refused), 'row')} will not be simulated, "
             f"for breaking a constraint on the variables (line {lines})."
         )
-    return [design for row, design in enumerate(designs) if row not in refused]
+    return [row for index, row in enumerate(rows) if index not in refused]

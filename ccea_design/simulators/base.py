@@ -6,12 +6,12 @@ import contextlib
 import os
 import shutil
 import stat
-from array import array
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
+from ccea_design.problem import Output as Output
 from ccea_design.problem import Value
 
 if TYPE_CHECKING:
@@ -22,13 +22,14 @@ if TYPE_CHECKING:
 class Job:
     """One call of the simulator: a single design, unless it is vectorized; then floats may come as an array.
 
-    `folder` names its work folder, from the folder that holds them all.
+    `folder` names its work folder, from the folder that holds them all. `vectors` has the length of each vector.
     """
 
     numbers: list[int]
     names: tuple[str, ...]
     rows: list[tuple[Value, ...]] | NDArray[Any]
     folder: str
+    vectors: dict[str, int] = field(default_factory=dict)
 
     @property
     def design(self) -> dict[str, Value]:
@@ -36,13 +37,9 @@ class Job:
         return dict(zip(self.names, self.rows[0] if isinstance(self.rows, list) else self.rows[0].tolist()))
 
 
-# An array holds at least two floats, or none: an array of one is that number. Workers need no NumPy for this type.
-Output: TypeAlias = "Value | array[float]"
-
-
 class Reply(NamedTuple):
     status: str
-    outputs: dict[str, Value]
+    outputs: dict[str, Output]
     message: str = ""
     seconds: float = 0.0
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-import inspect
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -16,6 +15,10 @@ from ccea_design.errors import InputError, listed, log
 
 Fingerprint: TypeAlias = dict[str, str]
 
+OURS = "ccea-design "
+VARIES = "varies"  # stands for a part that the simulator changes by itself, such as a counter of its calls
+
+_OUR_FILES = ("__init__.py", "analytic.py", "engineering.py")
 _WATCHED = 200  # files, each looked at after every evaluation
 
 
@@ -53,15 +56,15 @@ def of_settings(section: str, settings: dict[str, Any]) -> Fingerprint:
     }
 
 
-def of_function(function: Callable[..., Any]) -> Fingerprint:
-    """A function's own source. What it calls or closes over is not seen: `[problem] version` covers that."""
-    try:
-        text = inspect.getsource(function)
-    except (OSError, TypeError):
-        code = getattr(function, "__code__", None)
-        constants = [value for value in code.co_consts if not inspect.iscode(value)] if code else []
-        text = repr((code.co_code, code.co_names, constants)) if code else type(function).__qualname__
-    return {"the function given as evaluate": hashlib.sha256(text.encode()).hexdigest()}
+def comparable(
+    stored: Fingerprint, now: Fingerprint, in_format_1: Fingerprint | None
+) -> tuple[Fingerprint, Fingerprint]:
+    """The stored fingerprint and the present one, without what is no change of the simulator."""
+    if stored == in_format_1:
+        return now, now
+    if stored.get("problem.release", "").startswith(f'"{OURS}'):  # format 1 knew a bundled problem by our own files
+        stored = {part: v for part, v in stored.items() if part != "problem.release" and part not in _OUR_FILES}
+    return stored, now | {part: value for part, value in stored.items() if value == VARIES}
 
 
 def differences(old: Fingerprint, new: Fingerprint) -> list[str]:

@@ -19,13 +19,16 @@ from ccea_design.config.validation import salvage
 from ccea_design.errors import InputError, hint, listed, log, shown
 from ccea_design.problem import Problem
 from ccea_design.registry import Plugin, Registry
-from ccea_design.simulators import fingerprint
+from ccea_design.simulators import callables, fingerprint
 from ccea_design.simulators.base import Job, Recipe, Reply, Simulator
 from ccea_design.simulators.command.checking import check_command
+from ccea_design.simulators.fingerprint import Fingerprint
 from ccea_design.simulators.paths import local_path
-from ccea_design.simulators.python import FunctionSimulator, PluginRecipe, working_in
+from ccea_design.simulators.python import FunctionSimulator, PickledRecipe, PluginRecipe, working_in
 from ccea_design.simulators.streams import printing_to
-from ccea_design.store.records import Values, from_rows, to_rows
+from ccea_design.store.records import ONLY, Design, Slot, from_rows, to_rows
+
+SIMULATORS = ("problem", "command", "manual")
 
 
 def _no_simulator(job: Job, folder: Path) -> list[Reply]:
@@ -38,12 +41,15 @@ class Source:
 
     `files` must travel with it to a cluster. `extras` names the formulas that it is given beside the variables.
     `reread` is `Command.reread`, for a simulator that leaves its outputs in its work folder.
+    `earlier_fingerprint` is how format 1 knew it. `function` is one that was given as `evaluate`.
     """
 
     inline: Simulator = _no_simulator
     recipe: Recipe | None = None
     vectorized: bool = True
-    fingerprint: fingerprint.Fingerprint = field(default_factory=dict)
+    fingerprint: Fingerprint = field(default_factory=dict)
+    earlier_fingerprint: Fingerprint | None = None
+    function: Callable[..., Any] | None = None
     files: tuple[Path, ...] = ()
     extras: tuple[str, ...] = ()
     keep: str = "all"
@@ -58,20 +64,28 @@ class Project:
     registry: Registry
 
 
-def job_for(project: Project, numbers: list[int], values: Sequence[Values]) -> Job:
-    """`values` are those of the variables. The job also gets those of the formulas that the simulator is given."""
-    names, extras = tuple(project.spec.variables), project.source.extras
-    if project.source.vectorized and all(isinstance(row, np.ndarray) for row in values):
-        return Job(numbers, names, np.array(values), str(numbers[0]))
-    rows = [tuple(row.tolist() if isinstance(row, np.ndarray) else row) for row in values]
+def job_for(project: Project, wanted: Sequence[tuple[Design, Slot]], folder: str) -> Job:
+    """With the variables, the case's inputs, and the formulas that the simulator is given."""
+    spec, extras, numbers = project.spec, project.source.extras, [design.number for design, _ in wanted]
+    names = (*spec.variables, *(name for name, _ in wanted[0][1].inputs))
+    if project.source.vectorized and all(
+        isinstance(design.values, np.ndarray) and slot is ONLY for design, slot in wanted
+    ):
+        return Job(numbers, names, np.array([design.values for design, _ in wanted]), folder, spec.encoding.lengths)
+    rows = [tuple((design.variables | dict(slot.corner + slot.inputs)).values()) for design, slot in wanted]
     if extras:
-        formulas = project.spec.calculator(from_rows(names, rows), len(rows))
-        rows = [row + more for row, more in zip(rows, to_rows({name: formulas[name] for name in extras}))]
-    return Job(numbers, names + extras, rows, str(numbers[0]))
+        scope = spec.calculator(from_rows(names, rows), len(rows))
+        rows = [row + more for row, more in zip(rows, to_rows({name: scope.column(name) for name in extras}))]
+    return Job(numbers, names + extras, rows, folder, spec.encoding.lengths)
 
 
-def open_project(document: Document, evaluate: Callable[..., Any] | Problem | None = None) -> Project:
-    """Load the plugins and check the whole file. `evaluate` takes the place of the file's own simulator."""
+def open_project(
+    document: Document, evaluate: Callable[..., Any] | Problem | None = None, parallel: bool = False
+) -> Project:
+    """Load the plugins and check the whole file. `evaluate` takes the place of the file's own simulator.
+
+    It runs in this process, unless it is to be `parallel`.
+    """
     data, registry = document.data, Registry()
     problem, source = None, Source()
     entry = salvage(document, ("problem",), ProblemEntry, data.get("problem", {})) or ProblemEntry()
@@ -81,17 +95,22 @@ def open_project(document: Document, evaluate: Callable[..., Any] | Problem | No
             problem, source = _load_plugin(document, entry, registry)
     for message in registry.broken:
         log.warning(message)
-    if "problem" in data and "command" in data:
-        document.fault(("command",), "[problem] and [command] each name a simulator. Keep one of them.")
+    if len(named := [key for key in SIMULATORS if key in data]) > 1:
+        document.fault((named[1],), f"[{named[0]}] and [{named[1]}] each name a simulator. Keep one of them.")
     elif "command" in data and evaluate is None:
         return _command_project(document, registry)
     if evaluate is not None:
         problem = evaluate if isinstance(evaluate, Problem) else Problem(evaluate)
-        parts = fingerprint.of_function(problem.evaluate) | _declared_parts(document, "problem", entry)
+        declared = _declared_parts(document, "problem", entry)
         source = Source(
-            inline=FunctionSimulator(problem, document.folder), vectorized=problem.vectorized, fingerprint=parts
+            inline=FunctionSimulator(problem, document.folder),
+            recipe=PickledRecipe.of(problem, document.folder) if parallel else None,
+            vectorized=problem.vectorized,
+            fingerprint=callables.fingerprint(problem.evaluate) | declared,
+            earlier_fingerprint=callables.format_1_fingerprint(problem.evaluate) | declared,
+            function=problem.evaluate,
         )
-    simulated = problem is not None or "problem" in data or "command" in data
+    simulated = problem is not None or bool(named)
     spec = build_spec(document, problem, simulated, complete=problem is not None or "problem" not in data)
     return Project(document, spec, source, registry)
 
@@ -117,7 +136,7 @@ def _command_project(document: Document, registry: Registry) -> Project:
         keep=entry.keep,
         reread=checked.command.reread,
     )
-    return Project(document, spec, source, registry)
+    return Project(document, spec.rounded(checked.roundings), source, registry)
 
 
 def _declared_parts(document: Document, section: str, entry: SimulatorEntry) -> fingerprint.Fingerprint:
@@ -153,10 +172,11 @@ def _load_plugin(document: Document, entry: ProblemEntry, registry: Registry) ->
         return None, Source()
 
     loose = entry.plugin is not None
+    bundled = plugin.release.startswith(fingerprint.OURS)  # these change their own `version` if their results do
     settings = {
         "name": name,
         "options": entry.options,
-        "release": plugin.release or None,
+        "release": None if bundled else plugin.release or None,
         "own version": problem.version,
     }
     code = fingerprint.of_files(plugin.files, here if loose or not plugin.files else plugin.files[0].parent)
@@ -170,7 +190,9 @@ def _load_plugin(document: Document, entry: ProblemEntry, registry: Registry) ->
             plugin.release,
         ),
         vectorized=problem.vectorized,
-        fingerprint=code | fingerprint.of_settings("problem", settings) | _declared_parts(document, "problem", entry),
+        fingerprint=({} if bundled else code)
+        | fingerprint.of_settings("problem", settings)
+        | _declared_parts(document, "problem", entry),
         files=(*(plugin.files if loose else ()), *_depends(document, "problem", entry)),
     )
 

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import numbers
 import os
+import pickle
+import sys
 import time
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from ccea_design import limits
 from ccea_design.errors import InputError, describe_exception
-from ccea_design.problem import Problem, Value, evaluating
+from ccea_design.problem import Output, Problem, evaluating, with_vectors
 from ccea_design.registry import Registry
 from ccea_design.simulators.base import Job, Reply, Simulator, broken, printable
+
+_DEEPEST = 8
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,38 @@ class PluginRecipe:
         return FunctionSimulator(plugin.build(self.name, self.options), self.here)
 
 
+@dataclass(frozen=True)
+class PickledRecipe:
+    """A function that was given as `evaluate`, with the folders that its imports come from."""
+
+    here: Path
+    problem: bytes
+    import_path: tuple[str, ...]
+
+    @classmethod
+    def of(cls, problem: Problem, here: Path) -> PickledRecipe:
+        import cloudpickle
+
+        try:
+            return cls(here, cloudpickle.dumps(problem), tuple(map(os.path.abspath, sys.path)))
+        except Exception as error:
+            raise InputError(
+                f"parallel=True: the function cannot be sent to a worker process: {error}. Make what it holds "
+                "(an open file, a lock, a connection) inside the function, or leave out parallel."
+            ) from error
+
+    def moved(self, here: Path) -> PickledRecipe:
+        return replace(self, here=here)
+
+    def stderr_tail(self, job: Job, folder: Path) -> list[str]:
+        return []
+
+    def load(self) -> Simulator:
+        sys.path[:0] = [folder for folder in self.import_path if folder not in sys.path]
+        os.chdir(self.here)
+        return FunctionSimulator(pickle.loads(self.problem), self.here)
+
+
 @contextmanager
 def working_in(folder: Path) -> Iterator[None]:
     before = os.getcwd()
@@ -59,8 +97,8 @@ def working_in(folder: Path) -> Iterator[None]:
         os.chdir(before)
 
 
-class _BadAnswerError(Exception):
-    pass
+class AnswerError(Exception):
+    """What a function returned cannot be used."""
 
 
 @dataclass(frozen=True)
@@ -72,47 +110,63 @@ class FunctionSimulator:
         started = time.perf_counter()
         try:
             with working_in(self.here), evaluating(job.numbers[0], folder):
-                rows = self._many(job) if self.problem.vectorized else [self._one(job.design)]
+                rows = self._many(job) if self.problem.vectorized else [self._one(job)]
         except (Exception, SystemExit) as error:
-            reason = str(error) if isinstance(error, _BadAnswerError) else describe_exception(error)
+            reason = str(error) if isinstance(error, AnswerError) else describe_exception(error)
             return broken(job, "failed", reason, time.perf_counter() - started)
         seconds = (time.perf_counter() - started) / len(rows)
         return [Reply("ok", row, "", seconds) for row in rows]
 
-    def _one(self, design: dict[str, Value]) -> dict[str, Value]:
-        answer = _items(self.problem.evaluate(design))
-        return {name: plain_value(value) for name, value in answer if value is not None}
+    def _one(self, job: Job) -> dict[str, Output]:
+        return outputs_of(self.problem.evaluate(with_vectors(job.design, job.vectors)))
 
-    def _many(self, job: Job) -> list[dict[str, Value]]:
+    def _many(self, job: Job) -> list[dict[str, Output]]:
         import numpy as np
 
-        arrays = {}
+        columns = {}
         for name, cells in zip(job.names, zip(*job.rows) if isinstance(job.rows, list) else job.rows.T):
-            arrays[name] = np.array(cells)
-            if arrays[name].dtype.kind == "U" and len(set(map(type, cells))) > 1:  # numbers among text stay numbers
-                arrays[name] = np.array(cells, dtype=object)
-        rows: list[dict[str, Value]] = [{} for _ in job.numbers]
-        for name, value in _items(self.problem.evaluate(arrays)):
-            column = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
-            if column.ndim == 0:
+            columns[name] = np.array(cells)
+            if columns[name].dtype.kind == "U" and len(set(map(type, cells))) > 1:  # numbers among text stay numbers
+                columns[name] = np.array(cells, dtype=object)
+        designs = with_vectors(columns, job.vectors)
+        designs |= {name: np.column_stack(designs[name]) for name in job.vectors}
+        rows: list[dict[str, Output]] = [{} for _ in job.numbers]
+        for name, value in _items(self.problem.evaluate(designs)):
+            column = value if isinstance(value, list | tuple) else np.asarray(value)
+            if getattr(column, "ndim", 1) == 0:
                 column = np.full(len(rows), column)
             if len(column) != len(rows):
-                raise _BadAnswerError(f"the simulator returned {len(column)} values of {name} for {len(rows)} designs")
-            for row, cell in zip(rows, column.tolist()):
+                raise AnswerError(f"the simulator returned {len(column)} values of {name} for {len(rows)} designs")
+            for row, cell in zip(
+                rows, column.tolist() if isinstance(column, np.ndarray) and column.ndim == 1 else column
+            ):
                 if cell is not None:
-                    row[name] = cell if type(cell) is float else plain_value(cell)
+                    row[name] = cell if type(cell) is float else _output(name, cell)
         return rows
 
 
-def _items(answer: Any) -> list[tuple[str, Any]]:
+def outputs_of(answer: Any) -> dict[str, Output]:
+    """Plain outputs from what a function returned, or from what was told. Raises `AnswerError`."""
+    return {name: _output(name, value) for name, value in _items(answer) if value is not None}
+
+
+def _items(answer: Any, depth: int = 0) -> list[tuple[str, Any]]:
+    """What a dict inside it holds is named `outer.inner`."""
     if not hasattr(answer, "items"):
         found = "None" if answer is None else f"a value of type {type(answer).__name__}"
-        raise _BadAnswerError(f'the simulator returned {found}, not a dict of outputs such as {{"mass": 1.5}}')
-    return [(printable(str(name)), value) for name, value in answer.items()]
+        raise AnswerError(f'the simulator returned {found}, not a dict of outputs such as {{"mass": 1.5}}')
+    items = []
+    for key, value in answer.items():
+        name = printable(str(key))
+        if isinstance(value, Mapping) and depth < _DEEPEST and len(value) <= limits.OUTPUTS:
+            items += [(f"{name}.{inner}", item) for inner, item in _items(value, depth + 1)]
+        else:
+            items.append((name, value))
+    return items
 
 
-def plain_value(value: Any) -> Value:
-    """A number, a bool or text. Anything else is kept as its short description."""
+def _output(name: str, value: Any) -> Output:
+    """A number, a bool, text, or numbers in a row. Anything else is kept as its short description."""
     if hasattr(value, "item") and (getattr(value, "size", None) == 1 or getattr(value, "ndim", None) == 0):
         value = value.item()
     while isinstance(value, list | tuple) and len(value) == 1:
@@ -126,4 +180,24 @@ def plain_value(value: Any) -> Value:
             return float(value)
         except OverflowError:
             return float("-inf") if value < 0 else float("inf")
+    if (found := _numbers(name, value)) is not None:
+        return found[0] if len(found) == 1 else found
     return printable(str(value) if isinstance(value, str | os.PathLike) else repr(value)[:200])
+
+
+def _numbers(name: str, value: Any) -> array[float] | None:
+    if hasattr(value, "shape") and hasattr(value, "__array__"):
+        import numpy as np
+
+        value = np.asarray(value)
+        if sum(length > 1 for length in value.shape) > 1 or value.dtype.kind not in "biufO":
+            return None
+        value = value.ravel()
+    elif not isinstance(value, list | tuple | range | array):
+        return None
+    if len(value) > limits.ARRAY_VALUES:
+        raise AnswerError(f"{name} has {len(value):,} values, and the limit is {limits.ARRAY_VALUES:,}. Return fewer")
+    try:
+        return array("d", value.tolist() if hasattr(value, "tolist") else value)
+    except (TypeError, OverflowError):
+        return None

@@ -12,6 +12,12 @@ import numpy as np
 from ccea_design import limits
 from ccea_design.arrays import Column, Floats, as_numbers
 from ccea_design.problem import Value
+from ccea_design.space.rounding import Rounding
+
+# Of a range. No simulator tells closer values apart, and a spreadsheet keeps them all.
+_DIGITS = 11
+# With more values than this, a rounded variable is as good as continuous to the search.
+_MOST_ROUNDED_VALUES = 500
 
 
 class Domain(ABC):
@@ -24,6 +30,14 @@ class Domain(ABC):
     @abstractmethod
     def encode(self, values: Column) -> Floats:
         """The positions of these values; NaN for a value that is not allowed."""
+
+    @abstractmethod
+    def identity(self, values: Column) -> Floats:
+        """Numbers that are equal just where two values count as the same, be they allowed or not."""
+
+    @abstractmethod
+    def position(self, numbers: Floats) -> Floats:
+        """Like `encode`, but also for numbers between and beyond the allowed ones."""
 
     @property
     @abstractmethod
@@ -42,32 +56,65 @@ class Domain(ABC):
 
 @dataclass(frozen=True)
 class Interval(Domain):
+    """Real numbers. `rounding` is set where fewer digits than ours reach the simulator or the experiment."""
+
     lower: float
     upper: float
     log: bool = False
+    rounding: Rounding | None = None
 
-    @property
-    def grid(self) -> None:
-        return None
+    @cached_property
+    def grid(self) -> Floats | None:
+        if not self.rounding:
+            return None
+        values = np.unique(self.decode(np.linspace(0.0, 1.0, 40 * _MOST_ROUNDED_VALUES)))
+        return self.position(values) if len(values) <= _MOST_ROUNDED_VALUES else None
 
     @property
     def zero(self) -> float:
         return -self.lower / (self.upper - self.lower) if self.lower >= 0 and not self.log else np.nan
 
     def decode(self, unit: Floats) -> Column:
-        if self.log:
-            values = np.exp(np.log(self.lower) + unit * (np.log(self.upper) - np.log(self.lower)))
-        else:
-            values = self.lower + unit * (self.upper - self.lower)
-        within = np.minimum(np.maximum(values, self.lower), self.upper)
-        return np.where(unit >= 1, self.upper, np.where(unit <= 0, self.lower, within))
+        lower, upper = self._ends
+        return np.where(unit >= 1, upper, np.where(unit <= 0, lower, self.rounded(self.value(unit))))
 
     def encode(self, values: Column) -> Floats:
         numbers = as_numbers(values)
         numbers = np.where((numbers >= self.lower) & (numbers <= self.upper), numbers, np.nan)
+        return self.position(self.rounded(numbers) if self.rounding else numbers)
+
+    def identity(self, values: Column) -> Floats:
+        return self._rounding(as_numbers(values))
+
+    def position(self, numbers: Floats) -> Floats:
         if self.log:
             return np.asarray((np.log(numbers) - np.log(self.lower)) / (np.log(self.upper) - np.log(self.lower)))
         return (numbers - self.lower) / (self.upper - self.lower)
+
+    def value(self, unit: Floats) -> Floats:
+        """The inverse of `position`."""
+        if self.log:
+            return np.asarray(np.exp(np.log(self.lower) + unit * (np.log(self.upper) - np.log(self.lower))))
+        return self.lower + unit * (self.upper - self.lower)
+
+    def rounded(self, numbers: Floats) -> Floats:
+        """The nearest values that the search would propose."""
+        return np.asarray(np.minimum(np.maximum(self._rounding(numbers), self._ends[0]), self._ends[1]))
+
+    @cached_property
+    def _rounding(self) -> Rounding:
+        return self.rounding or Rounding.of_range(self.lower, self.upper, self.log, _DIGITS)
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        """The bounds, or the nearest rounded values inside them."""
+        if not self.rounding:
+            return self.lower, self.upper
+        bounds, inwards = np.array([self.lower, self.upper]), np.array([1.0, -1.0])
+        ends = self.rounding(bounds)
+        moved = self.rounding(ends + inwards * 10.0 ** -self.rounding.last_place(bounds).astype(float))
+        lower, upper = np.where((ends - bounds) * inwards < 0, moved, ends).tolist()
+        return lower, upper
 
 
 @dataclass(frozen=True)
@@ -96,14 +143,20 @@ class Steps(Domain):
         return np.array([float(lower + count * step) for count in distinct.tolist()])[position]
 
     def decode(self, unit: Floats) -> Column:
-        index = np.rint((self._hull.decode(unit) - self.lower) / self.step)
+        index = np.rint((self._hull.value(np.clip(unit, 0.0, 1.0)) - self.lower) / self.step)
         return self.at(np.clip(index, 0, self.count - 1))
 
     def encode(self, values: Column) -> Floats:
         index = (as_numbers(values) - self.lower) / self.step
         nearest = np.rint(np.where(np.isfinite(index), index, np.nan))
         allowed = (np.abs(index - nearest) < 1e-9 + 1e-15 * self.count) & (nearest >= 0) & (nearest < self.count)
-        return self._hull.encode(np.where(allowed, self.lower + nearest * self.step, np.nan))
+        return self.position(np.where(allowed, self.lower + nearest * self.step, np.nan))
+
+    def identity(self, values: Column) -> Floats:
+        return Rounding(3)((as_numbers(values) - self.lower) / self.step)
+
+    def position(self, numbers: Floats) -> Floats:
+        return self._hull.position(numbers)
 
     @cached_property
     def _hull(self) -> Interval:
@@ -128,6 +181,12 @@ class Listed(Domain):
 
     def encode(self, values: Column) -> Floats:
         return np.array([self._positions.get(value, np.nan) for value in values.tolist()], dtype=float)
+
+    def identity(self, values: Column) -> Floats:
+        return np.array([self._positions.get(value) or hash(repr(value)) for value in values.tolist()], dtype=float)
+
+    def position(self, numbers: Floats) -> Floats:
+        return np.asarray(np.interp(numbers, as_numbers(self._column), self.grid))
 
     @cached_property
     def _column(self) -> Column:

@@ -1,8 +1,4 @@
-"""Reading and writing `run.sqlite`.
-
-The rollback journal is kept on purpose: WAL does not work on network file systems, and a copy of a WAL store's
-main file alone lacks committed rows.
-"""
+"""Reading and writing a run's designs and simulations."""
 
 from __future__ import annotations
 
@@ -12,149 +8,157 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
-import numpy as np
-import orjson
-from pydantic_core import from_json, to_json
+from pydantic_core import from_json
 
-from ccea_design.arrays import Column
-from ccea_design.errors import InputError, SimulatorError
-from ccea_design.store import migrations
-from ccea_design.store.records import Record, Records
+from ccea_design.errors import InputError
+from ccea_design.store import locking, rows
+from ccea_design.store.connection import FILE, Connection, guarded
+from ccea_design.store.records import Design, Mark, Record, Records, Stage
 
-FILE = "run.sqlite"
-_LOCK = "run.lock"
-_COLUMNS = "number, status, source, seconds, message, timeout, excused, layout, variables, outputs"
-_PAGE = 2000
-_WORTH_REMEMBERING = 50
-
-
-def _json(value: object) -> str:
-    """With NaN and Infinity as Python spells them. An array holds finite floats, which orjson writes fastest."""
-    if isinstance(value, np.ndarray):
-        return orjson.dumps(np.ascontiguousarray(value), option=orjson.OPT_SERIALIZE_NUMPY).decode()
-    return to_json(value, inf_nan_mode="constants").decode()
+# Reads are short, so that they never keep a running solve from writing for long.
+_PAGE_ROWS, _PAGE_BYTES = 2000, 2**24
+# Each part in memory costs an array for every column, so single results are joined once there are this many.
+_MOST_SMALL_PARTS = 200
 
 
 class Store:
-    """Evaluations, and a few named JSON values that describe the run."""
+    """Designs, their simulations, and a few named JSON values that describe the run. No simulation is ever deleted."""
 
-    def __init__(self, connection: sqlite3.Connection, folder: Path | None) -> None:
-        self.folder = folder
+    def __init__(self, connection: Connection) -> None:
+        self.folder = connection.folder
         self._connection = connection
         self._staged: dict[str, object] = {}
-        self._queued: list[int] = []
-        self._remembered: list[Records] = []
+        # What `records` has read, and what was saved since; None once a stored row has changed.
+        self._parts: list[Records] | None = None
+        self._small: list[Records] = []
 
     def get(self, key: str, default: Any = None) -> Any:
-        with _guarded(self.folder):
-            row = self._connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
-        return from_json(row[0]) if row else default
+        found = self._query("SELECT value FROM meta WHERE key = ?", key)
+        return from_json(found[0][0]) if found else default
 
     def stage(self, **values: object) -> None:
         """Have values written together with whatever is written next."""
         self._staged.update(values)
 
-    def stage_queue(self, numbers: list[int], x: Column) -> None:
-        """The positions of the designs that wait. If all are saved at once, nothing waits, and they are left out."""
-        self._staged["queue"], self._queued = x.ravel(), numbers
+    def save(self, records: Sequence[Record] = (), designs: Sequence[Design] = (), **values: object) -> Records:
+        """Commit all of these at once, and return the records by column.
 
-    def save(self, records: Sequence[Record] = (), **values: object) -> None:
-        """Commit records and values at once. A record replaces an earlier attempt with its number."""
-        numbers = [record.number for record in records]
-        self._forget(min(numbers, default=np.inf))
-        if numbers and numbers == self._queued:
-            self._staged["queue"] = []
-        with self._transaction(values):
-            layouts = {names: self._layout(names) for names in {record.names for record in records}}
-            rows = [(*r[:-3], layouts[r.names], _json(r.values), _json(r.outputs)) for r in records]
-            slots = ", ".join("?" * len(Record._fields))
-            self._connection.executemany(f"INSERT OR REPLACE INTO evaluations ({_COLUMNS}) VALUES ({slots})", rows)
+        `designs` are new, or replace those with their numbers. Of a record's own design, only the stage is taken.
+        """
+        with self._transaction(values) as sql:
+            last = sql.execute("SELECT coalesce(max(design), 0) FROM simulations").fetchone()[0]
+            layouts = {names: _layout(sql, names) for names in {design.names for design in designs}}
+            sql.executemany(
+                f"INSERT OR REPLACE INTO designs ({rows.DESIGN}) VALUES (?, ?, ?, ?, ?)",
+                [rows.design_row(design, layouts[design.names]) for design in designs],
+            )
+            replaced = sql.executemany(
+                "UPDATE simulations SET replaced = 1 WHERE design = ? AND purpose = ? AND repeat = ? AND inputs = ?",
+                [(r.design.number, *rows.slot_row(r.slot)[:3]) for r in records if r.design.number <= last],
+            ).rowcount
+            sql.executemany(
+                f"INSERT INTO simulations (design, {rows.SIMULATION}) VALUES (?{', ?' * 13})",
+                [(record.design.number, *rows.simulation_row(record)) for record in records],
+            )
+            stages = [(rows.word(record.design.stage), record.design.number) for record in records]
+            sql.executemany("UPDATE designs SET stage = ? WHERE number = ?", stages)
+        if replaced > 0 or any(design.number <= last for design in designs):
+            self._parts = None
+        return self._remembered(Records.of(records))
 
-    def remember(self, saved: Records) -> None:
-        """Keep a large batch that was just saved, so that `records` need not parse it again."""
-        if len(saved) >= _WORTH_REMEMBERING and (np.diff(saved.fields["number"]) == 1).all():
-            self._remembered.append(saved)
+    def mark(self, numbers: Iterable[int], mark: Mark, **values: object) -> None:
+        self._parts, pairs = None, [(rows.word(mark), number) for number in numbers]
+        with self._transaction(values) as sql:
+            sql.executemany("UPDATE simulations SET mark = ? WHERE design = ? AND origin != 'told'", pairs)
 
-    def _forget(self, first_changed: float) -> None:
-        while self._remembered and self._remembered[-1].fields["number"][-1] >= first_changed:
-            self._remembered.pop()
-
-    def _layout(self, names: tuple[str, ...]) -> int:
-        """The variables' names are stored once, and each evaluation has only their values."""
-        self._connection.execute("INSERT OR IGNORE INTO layouts (names) VALUES (?)", (text := _json(names),))
-        return int(self._connection.execute("SELECT id FROM layouts WHERE names = ?", (text,)).fetchone()[0])
-
-    def excuse(self, numbers: Iterable[int], **values: object) -> None:
-        self._forget(0)
-        with self._transaction(values):
-            self._connection.executemany("UPDATE evaluations SET excused = 1 WHERE number = ?", zip(numbers))
+    def withdraw(self, numbers: Iterable[int], **values: object) -> None:
+        """Remove designs that never started, so that their numbers are free again."""
+        with self._transaction(values) as sql:
+            sql.executemany("DELETE FROM designs WHERE number = ?", zip(numbers))
 
     def set_aside(self, **values: object) -> None:
-        """Take every evaluation out of the run. They stay in the file, marked with the number of this fresh start."""
-        self._forget(0)
+        """Take every design out of the run. They stay in the file, marked with the number of this fresh start."""
+        self._parts = None
         starts = self.get("fresh_starts", 0) + 1
         earlier = {f"simulator_before_{starts}": self.get("simulator"), "fresh_starts": starts}
-        with self._transaction({**earlier, **values}):
-            self._connection.execute("UPDATE evaluations SET set_aside = ? WHERE set_aside = 0", (starts,))
+        with self._transaction({**earlier, **values}) as sql:
+            sql.execute("UPDATE designs SET set_aside = ? WHERE set_aside = 0", (starts,))
 
     def last_number(self) -> int:
-        with _guarded(self.folder):
-            return int(self._connection.execute("SELECT coalesce(max(number), 0) FROM evaluations").fetchone()[0])
+        return int(self._query("SELECT coalesce(max(number), 0) FROM designs")[0][0])
+
+    def designs(self, *stages: Stage) -> list[Design]:
+        """Those that are not set aside, in order of number."""
+        wanted = f"set_aside = 0 AND stage IN ({', '.join('?' * len(stages))})"
+        found = self._query(
+            f"SELECT {rows.DESIGN} FROM designs WHERE {wanted} ORDER BY number", *map(rows.word, stages)
+        )
+        return rows.designs_from(found, self._layouts())
 
     def records(self) -> Records:
-        """Every evaluation that is not set aside, in order of number."""
-        parts, after = [], 0
-        for batch in self._remembered:
-            parts += [*self._pages(after, int(batch.fields["number"][0])), batch]
-            after = int(batch.fields["number"][-1])
-        return Records.joined([*parts, *self._pages(after, 2**62)])
+        """Every simulation that is neither set aside nor replaced, in order of its design's number."""
+        parts = self._pages() if self._parts is None else [*self._parts, *self._small]
+        if self._parts is None or len(self._parts) > 1 or self._small:
+            self._parts, self._small = [Records.joined(parts)], []
+        return self._parts[0]
 
-    def _pages(self, after: int, before: int) -> Iterator[Records]:
-        """Short reads, which never keep a running solve from writing for long."""
-        wanted = "set_aside = 0 AND number > ? AND number < ?"
-        query = f"SELECT {_COLUMNS} FROM evaluations WHERE {wanted} ORDER BY number LIMIT {_PAGE}"
-        with _guarded(self.folder):
-            while rows := self._connection.execute(query, (after, before)).fetchall():
-                after = rows[-1][0]
-                layouts = {
-                    key: tuple(from_json(names)) for key, names in self._connection.execute("SELECT * FROM layouts")
-                }
-                values = from_json(f"[{','.join(row[-2] for row in rows)}]")
-                outputs = from_json(f"[{','.join(row[-1] for row in rows)}]")
-                yield Records.of(
-                    [Record._make((*r[:-3], layouts[r[-3]], *rest)) for r, *rest in zip(rows, values, outputs)]
-                )
+    def _remembered(self, saved: Records) -> Records:
+        if self._parts is not None and len(saved):
+            self._small.append(saved)
+            if len(self._small) >= _MOST_SMALL_PARTS:
+                self._parts, self._small = [*self._parts, Records.joined(self._small)], []
+        return saved
+
+    def _pages(self) -> Iterator[Records]:
+        query = (
+            f"SELECT id, {rows.DESIGN}, {rows.SIMULATION} FROM simulations CROSS JOIN designs ON design = number "
+            f"WHERE id > ? AND set_aside = 0 AND NOT replaced ORDER BY id LIMIT {_PAGE_ROWS}"
+        )
+        after = 0
+        while True:
+            page, size = [], 0
+            with guarded(self.folder), closing(self._connection.sql.execute(query, (after,))) as cursor:
+                while size < _PAGE_BYTES and (row := cursor.fetchone()):
+                    page.append(row)
+                    size += len(row[-1] or b"")
+            if not page:
+                return
+            after, designs = page[-1][0], rows.designs_from([row[1:6] for row in page], self._layouts())
+            yield Records.of(rows.records_from(designs, [row[6:] for row in page]))
+
+    def _layouts(self) -> dict[int, tuple[str, ...]]:
+        return {key: tuple(from_json(names)) for key, names in self._query("SELECT id, names FROM layouts")}
+
+    def _query(self, statement: str, *parameters: object) -> list[Any]:
+        with guarded(self.folder):
+            return self._connection.sql.execute(statement, parameters).fetchall()
 
     @contextmanager
-    def _transaction(self, values: Mapping[str, object]) -> Iterator[None]:
-        pairs = [(key, _json(value)) for key, value in {**self._staged, **values}.items()]
-        with _guarded(self.folder), self._connection:
-            yield
-            self._connection.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", pairs)
+    def _transaction(self, values: Mapping[str, object]) -> Iterator[sqlite3.Connection]:
+        pairs = [(key, rows.json_text(value)) for key, value in {**self._staged, **values}.items()]
+        with self._connection.transaction() as sql:
+            yield sql
+            sql.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", pairs)
         self._staged.clear()
 
 
+def _layout(sql: sqlite3.Connection, names: tuple[str, ...]) -> int:
+    """The variables' names are stored once, and each design has only their values."""
+    sql.execute("INSERT OR IGNORE INTO layouts (names) VALUES (?)", (text := rows.json_text(names),))
+    return int(sql.execute("SELECT id FROM layouts WHERE names = ?", (text,)).fetchall()[0][0])
+
+
 @contextmanager
-def writing(folder: Path | None) -> Iterator[Store]:
+def writing(folder: Path | None, patience: float = 0.5) -> Iterator[Store]:
     """The store of a run folder, made if need be and locked against other writers. With no folder, in memory."""
     with ExitStack() as stack:
-        with _guarded(folder):
-            if folder:
-                if folder.exists() and not folder.is_dir():
-                    raise InputError(f"{folder}: this is a file, and a run needs a folder. Name another with --out.")
+        if folder:
+            if folder.exists() and not folder.is_dir():
+                raise InputError(f"{folder}: this is a file, and a run needs a folder. Name another with --out.")
+            with guarded(folder):
                 folder.mkdir(parents=True, exist_ok=True)
-                try:
-                    stack.enter_context(filelock.FileLock(folder / _LOCK, timeout=0.5))
-                except filelock.Timeout as error:
-                    advice = "Wait for it, watch it with `ccea-design show`, or use another folder with --out."
-                    raise InputError(f"{folder}: another solve is busy with this run. {advice}") from error
-            connection = stack.enter_context(
-                closing(sqlite3.connect(folder / FILE if folder else ":memory:", timeout=60))
-            )
-            _check_format(connection, folder)
-            migrations.migrate(connection)
-        yield Store(connection, folder)
+                stack.enter_context(locking.locked(folder, patience))
+        yield Store(stack.enter_context(closing(Connection(folder, writing=True))))
 
 
 @contextmanager
@@ -162,45 +166,5 @@ def reading(folder: Path) -> Iterator[Store]:
     """An existing store, also while a solve writes to it."""
     if not (folder / FILE).is_file():
         raise InputError(f"{folder}: there is no run here yet. Start one with `ccea-design solve`.")
-    with ExitStack() as stack:
-        with _guarded(folder):
-            connection = stack.enter_context(closing(sqlite3.connect(folder / FILE, timeout=60)))
-            _check_format(connection, folder)
-            if migrations.version(connection) < len(migrations.STEPS):  # upgrade a copy, and leave the folder alone
-                copy = stack.enter_context(closing(sqlite3.connect(":memory:")))
-                connection.backup(copy)
-                migrations.migrate(connection := copy)
-        yield Store(connection, folder)
-
-
-def is_busy(folder: Path) -> bool:
-    """Whether a solve holds the run now. The lock's file outlives a kill, so only taking the lock can tell."""
-    try:
-        with filelock.FileLock(folder / _LOCK, timeout=0):
-            return False
-    except OSError as error:
-        return isinstance(error, filelock.Timeout)
-
-
-def _check_format(connection: sqlite3.Connection, folder: Path | None) -> None:
-    ours = connection.execute("PRAGMA application_id").fetchone()[0] == migrations.APPLICATION_ID
-    if not ours and connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-        raise InputError(f"{folder}: {FILE} belongs to another program. Name another folder with --out.")
-    if (found := migrations.version(connection)) > len(migrations.STEPS):
-        raise InputError(f"{folder}: a newer ccea-design wrote this run (format {found}). Upgrade to open it.")
-
-
-@contextmanager
-def _guarded(folder: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.OperationalError, OSError) as error:
-        raise cannot_write(folder, error) from error
-    except sqlite3.DatabaseError as error:
-        raise InputError(f"{folder}: {FILE} is damaged ({error}). Restore it, or start anew with --out.") from error
-
-
-def cannot_write(folder: Path | None, error: Exception) -> SimulatorError:
-    reason = getattr(error, "strerror", None) or error
-    advice = "What was stored is safe. Check that the disk has room and the folder may be written to, then solve again."
-    return SimulatorError(f"{folder}: cannot write to the run folder: {reason}. {advice}")
+    with closing(Connection(folder, writing=False)) as connection:
+        yield Store(connection)

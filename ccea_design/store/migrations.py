@@ -24,6 +24,54 @@ STEPS = (
         set_aside INTEGER NOT NULL DEFAULT 0
     );
     """,
+    """
+    CREATE TABLE designs (
+        number INTEGER PRIMARY KEY,
+        stage TEXT NOT NULL,
+        source TEXT NOT NULL,
+        layout INTEGER NOT NULL REFERENCES layouts,
+        variables TEXT NOT NULL,
+        set_aside INTEGER NOT NULL DEFAULT 0
+    );
+    CREATE TABLE simulations (
+        id INTEGER PRIMARY KEY,
+        design INTEGER NOT NULL REFERENCES designs,
+        purpose TEXT NOT NULL DEFAULT 'design',
+        repeat INTEGER NOT NULL DEFAULT 0,
+        load_case TEXT NOT NULL DEFAULT '',
+        inputs TEXT NOT NULL DEFAULT '{}',
+        corner TEXT NOT NULL DEFAULT '{}',
+        origin TEXT NOT NULL,
+        status TEXT NOT NULL,
+        message TEXT NOT NULL,
+        seconds REAL NOT NULL,
+        timeout REAL NOT NULL,
+        mark TEXT NOT NULL,
+        replaced INTEGER NOT NULL DEFAULT 0,
+        outputs TEXT NOT NULL,
+        arrays BLOB
+    );
+    CREATE INDEX simulations_of_design ON simulations (design);
+    INSERT INTO designs SELECT number, 'finished', source, layout, variables, set_aside FROM evaluations;
+    INSERT INTO simulations (design, origin, status, message, seconds, timeout, mark, outputs)
+    SELECT
+        number, CASE source WHEN 'imported' THEN 'imported' ELSE 'simulated' END, status, message, seconds, timeout,
+        CASE
+            WHEN excused THEN 'excused'
+            WHEN number IN (SELECT listed.value FROM meta, json_each(meta.value) AS listed WHERE meta.key = 'demoted')
+            THEN 'once_ok'
+            ELSE 'none'
+        END,
+        outputs
+    FROM evaluations ORDER BY number;
+    DELETE FROM meta WHERE key IN ('checkpoint', 'queue', 'demoted', 'outdated');
+    DROP TABLE evaluations;
+    CREATE VIEW evaluations AS
+    SELECT number, status, source, seconds, message, timeout, mark = 'excused' AS excused, layout, variables, outputs,
+        set_aside, load_case
+    FROM designs JOIN simulations ON design = number
+    WHERE stage = 'finished' AND purpose = 'design' AND repeat = 0 AND NOT replaced;
+    """,
 )
 
 
@@ -32,9 +80,9 @@ def version(connection: sqlite3.Connection) -> int:
 
 
 def migrate(connection: sqlite3.Connection) -> None:
-    """Bring a store up to date. Each step is one transaction, so a kill leaves a whole format behind."""
-    if not version(connection):
-        connection.execute("PRAGMA page_size = 16384")  # a quarter of the writes for a large batch
-    for number in range(version(connection), len(STEPS)):
-        marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {number + 1};"
-        connection.executescript(f"BEGIN IMMEDIATE; {STEPS[number]} {marks} COMMIT;")
+    """Bring a store up to date, inside the caller's transaction, so that a kill leaves a whole format behind."""
+    for step in STEPS[version(connection) :]:
+        for statement in step.split(";"):
+            connection.execute(statement)
+    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    connection.execute(f"PRAGMA user_version = {len(STEPS)}")

@@ -20,10 +20,10 @@ from pymoo.optimize import minimize
 
 import ccea_design
 import ccea_problems
+from ccea_design.analysis.values import quantity_values
 from ccea_design.config.document import Document
 from ccea_design.config.spec import build_spec
 from ccea_design.preference.simplex import faces
-from ccea_design.run.outcomes import quantity_values
 
 ROOT = Path(__file__).resolve().parents[2]
 BUNDLED = ccea_problems.ccea_problems()
@@ -70,7 +70,7 @@ class Case(pymoo.core.problem.Problem):
         else:
             rows = [self.problem.evaluate(dict(zip(values, row))) for row in zip(*values.values())]
             values |= {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        y = np.nan_to_num(quantity_values(spec, values | spec.calculator(values, len(x)), len(x)), nan=1e9)
+        y = np.nan_to_num(quantity_values(spec, values, len(x)), nan=1e9)
         f, limited = y[:, : self.n_obj], y[:, self.n_obj :]
         bound = np.where(np.isfinite(spec.bounds[0]), *spec.bounds)
         excess = np.maximum(spec.bounds[0] - limited, limited - spec.bounds[1]) / np.maximum(np.abs(bound), 1)

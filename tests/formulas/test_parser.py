@@ -42,8 +42,8 @@ def test_values(text, expected):
 
 @pytest.mark.parametrize(
     "text",
-    ["x.real", "x[0]", "open('f')", "__import__('os')", "(lambda: 1)()", "[x for x in x]", "'a' * 3",
-     "1j", "x << 1", "(y := 1)", "f'{x}'", "sin(x=1)", "sin(*x)", "min(1)", "", "1, 2", "1e999",
+    ["(x + 1).real", "x[0, 1]", "open('f')", "__import__('os')", "(lambda: 1)()", "[x for x in x]", "'a' * 3",
+     "1j", "x << 1", "(y := 1)", "f'{x}'", "sin(x=1)", "sin(*x)", "min()", "", "1, 2", "1e999",
      "-" * 4000 + "1", "(" * 2000 + "1" + ")" * 2000, "1" * 4900, "x\x00"],
     ids=lambda text: ascii(text[:20]),
 )  # fmt: skip

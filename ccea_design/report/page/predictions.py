@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ccea_design.analysis.importance import Drivers, Verdict, find_drivers
-from ccea_design.analysis.models import Models, designs_needed, one_thread, space_of, thinned
+from ccea_design.analysis.models import Models, designs_needed, one_thread, thinned
 from ccea_design.arrays import Floats, Ints
 from ccea_design.errors import log
 from ccea_design.report import explanation
@@ -98,7 +98,7 @@ def _responses(models: Models, drivers: dict[str, Drivers], points: list[int], x
     shown = [column for column, found in enumerate(drivers.values()) if found.verdict in usable]
     if not shown or not points:
         return None
-    space, free = space_of(models.spec), list(models.spec.free.items())
+    space, free = models.spec.space, list(models.spec.free.items())
     axes = _leading_axes(drivers, space.dimensions)
     steps = [_steps(space.grids[axis]) for axis in axes]
     moved, positions = np.repeat(axes, list(map(len, steps))), np.concatenate(steps)

@@ -28,6 +28,7 @@ from ccea_design.simulators.command.simulator import Command, Step, Written
 from ccea_design.simulators.command.templates import Template, spelt
 from ccea_design.simulators.paths import local_path
 from ccea_design.space.domains import Listed
+from ccea_design.space.rounding import Rounding
 
 _RUN, _POST = ("command", "run"), ("command", "post")
 _SCRIPTS = (".py", ".sh", ".awk", ".pl", ".m", ".R", ".jl", ".bat", ".ps1")
@@ -35,11 +36,12 @@ _SCRIPTS = (".py", ".sh", ".awk", ".pl", ".m", ".R", ".jl", ".bat", ".ps1")
 
 @dataclass(frozen=True)
 class Checked:
-    """`files` must travel to a cluster."""
+    """`files` must travel to a cluster. `roundings` are those that its placeholders give the variables."""
 
     command: Command
     fingerprint: fingerprint.Fingerprint
     files: tuple[Path, ...]
+    roundings: dict[str, Rounding]
 
 
 def check_command(document: Document, entry: CommandEntry, spec: Spec | None) -> Checked:
@@ -73,7 +75,7 @@ def check_command(document: Document, entry: CommandEntry, spec: Spec | None) ->
     post_named, post_fixed = _named_files(here, post_words, command.post, [])
     files = (*copies.values(), *named, *post_named)
     if document.faults:
-        return Checked(command, {}, files)
+        return Checked(command, {}, files, {})
     settings = entry.model_dump(by_alias=True, exclude={"keep", "depends", "version", "post"}, exclude_defaults=True)
     settings |= {"run": words, "order": entry.order if entry.order == "dakota" else None}
     if post_words:  # one part, files included, since a change to any of it is met in the same way
@@ -83,7 +85,12 @@ def check_command(document: Document, entry: CommandEntry, spec: Spec | None) ->
     formulas = {name: text for name, text in document.data.get("formulas", {}).items() if name in placeholders.reached}
     parts = fingerprint.of_files([*copies.values(), *named, *sources, *links.values()], here)
     parts |= fingerprint.of_files(fixed, None) | fingerprint.of_settings("command", settings)
-    return Checked(command, parts | fingerprint.of_settings("formulas", formulas), files)
+    return Checked(
+        command,
+        parts | fingerprint.of_settings("formulas", formulas),
+        files,
+        {} if entry.protocol else placeholders.roundings(),
+    )
 
 
 def _named_files(

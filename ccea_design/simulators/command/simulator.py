@@ -22,7 +22,7 @@ from typing import Any, NamedTuple, cast
 from ccea_design.config.text import wide_encoding
 from ccea_design.errors import InputError, shown
 from ccea_design.interrupts import postponed
-from ccea_design.problem import Value
+from ccea_design.problem import Value, with_vectors
 from ccea_design.simulators import process_tree
 from ccea_design.simulators.base import Job, Output, Reply, Simulator, printable
 from ccea_design.simulators.command import batch_files, dakota, programs
@@ -194,7 +194,7 @@ class Command:
             if executable:
                 path.chmod(path.stat().st_mode | stat.S_IXUSR)
         design = {name: value for name, value in job.design.items() if name not in self.formulas}
-        (folder / VARIABLES).write_bytes(json.dumps(design, indent=1).encode() + b"\n")
+        (folder / VARIABLES).write_bytes(json.dumps(with_vectors(design, job.vectors), indent=1).encode() + b"\n")
         if driver := self.reading.dakota:
             (folder / dakota.PARAMETERS).write_bytes(driver.parameters(design, job.numbers[0]).encode())
 

@@ -1,0 +1,154 @@
+"""Results that are told: the rows of a sheet that `ask` wrote, or values given by name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ccea_design import limits
+from ccea_design.config.document import Document, plain
+from ccea_design.config.encoding import values_for
+from ccea_design.config.spec import Spec
+from ccea_design.config.text import read_bytes
+from ccea_design.errors import InputError, hint, listed, near_miss, shown
+from ccea_design.importing.cells import Reader, is_worded
+from ccea_design.importing.columns import FAILED, Columns, raise_mistakes, read_columns
+from ccea_design.importing.headers import renaming
+from ccea_design.importing.numbers import is_nothing, number
+from ccea_design.problem import Output, Value
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`variables` has those that were given. `outputs` is None if no result was. `place` starts a message about it."""
+
+    number: int | None
+    variables: Mapping[str, Value] = field(default_factory=dict)
+    outputs: Mapping[str, Output] | None = None
+    failure: str = ""
+    place: str = ""
+
+    @property
+    def is_empty(self) -> bool:
+        return self.outputs is None and not self.failure
+
+
+def output_names(spec: Spec) -> list[str]:
+    """The columns that a sheet has for results."""
+    if not spec.cases:
+        return list(spec.manual or spec.needed)
+    return [f"{case}.{name}" for case in spec.cases for name in spec.manual or spec.needed_in(case)]
+
+
+def read_measurements(path: Path, spec: Spec) -> list[Measurement]:
+    table = read_columns(read_bytes(path, limits.START_BYTES), path.name, spec, numbered=True)
+    results = [name for name in table.layout.known if spec.split_case(name)[1] in (spec.manual or spec.needed)]
+    if spec.needed and not results and "status" not in table.layout.known:
+        advice = renaming(spec.needed[0], list(table.layout.further)[:200])
+        raise InputError(f"{path.name}: there is no column for {listed(output_names(spec))}.{advice}")
+    failures = table.failures("as told")
+    for name in results:
+        failures = [
+            old or (f"{name}: {cell}" if str(cell).lower() in FAILED else "")
+            for old, cell in zip(failures, table.cells(name))
+        ]
+    outputs, variables, numbers = table.outputs(failures), _variables(table, spec), _numbers(table)
+    raise_mistakes(table.reader.place, table.reader.mistakes)
+    found = []
+    for row, line in enumerate(table.reader.lines):
+        given, made = (
+            {n: v for n, column in own.items() if (v := column[row]) is not None} for own in (outputs, variables)
+        )
+        measured = given if given.keys() & set(results) else None
+        found.append(Measurement(numbers[row], made, measured, failures[row], f"{table.reader.place} {line}: "))
+    return found
+
+
+def _variables(table: Columns, spec: Spec) -> dict[str, list[Value | None]]:
+    """An empty cell leaves a variable as it was asked for, and a fixed one needs no column."""
+    return {
+        name: table.reader.variable(name, spec.units.get(name, ""), table.cells(name), domain, required=False)
+        for name, domain in spec.variables.items()
+        if name in table.layout.known
+    }
+
+
+def _numbers(table: Columns) -> list[int | None]:
+    numbers: list[int | None] = []
+    for line, cell in zip(table.reader.lines, table.cells("evaluation")):
+        value = table.reader.whole_number(cell)
+        if value is None and not is_nothing(cell):
+            rule = "must be the number that `ask` gave; or empty, for a new measurement"
+            table.reader.mistakes.append((line, f"evaluation = {shown(cell)} {rule}."))
+        numbers.append(value)
+    return numbers
+
+
+def from_names(
+    spec: Spec, evaluation: int | None, values: Mapping[str, Output], variables: Mapping[str, object], failure: str
+) -> Measurement:
+    """`values` are outputs. One that looks like a misspelling of a missing output is refused."""
+    expected = [*output_names(spec), *(spec.manual or spec.needed)]
+    missing = [name for name in expected if name not in values]
+    for name in [name for name in values if name not in expected]:
+        if near_miss(name, [*missing, *spec.variables], 0.75) and not {*spec.needed} <= {
+            spec.split_case(n)[1] for n in values
+        }:
+            raise InputError(
+                f"{shown(name)} is no output or variable ({listed(output_names(spec))})."
+                f"{hint(name, [*missing, *spec.variables])}"
+            )
+    return Measurement(
+        evaluation, given_variables(spec, variables), values if values or not spec.needed else None, failure
+    )
+
+
+def given_variables(spec: Spec, variables: Mapping[str, object]) -> dict[str, Value]:
+    document, found = Document({}, "", spec.folder), dict[str, Value]()
+    for name, value in plain(variables).items():
+        if value is not None and not (isinstance(value, list) and None in value):
+            found |= values_for(document, (name,), spec.encoding, name, value, within_bounds=False)
+    document.raise_faults()
+    return found
+
+
+def read_settings(spec: Spec, settings: list[str]) -> dict[str, Value | list[Value]]:
+    """From `--set NAME=VALUE`. A vector or an array is a list in brackets."""
+    found: dict[str, Value | list[Value]] = {}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not name or name in found:
+            rule = (
+                f"gives {name} again. Give it once" if name in found else "must be NAME=VALUE, as in --set yield=71.2"
+            )
+            raise InputError(f"--set {shown(setting)} {rule}.")
+        parts = spec.encoding.vectors.get(name, [name])
+        is_list = (text.startswith("[") and text.endswith("]")) or (name in spec.encoding.vectors and "," in text)
+        cells = [cell.strip() for cell in text.strip("[]").split(",")] if is_list else [text]
+        values = [_setting(spec, parts[0], cell) for cell in cells]
+        found[name] = values if is_list else values[0]
+    return found
+
+
+def _setting(spec: Spec, name: str, text: str) -> Value:
+    unit, domain = spec.units.get(name, ""), spec.variables.get(name)
+    point, comma = number(text, ".", unit), number(text, ",", unit)
+    if "," in text and None not in (point, comma) and point != comma:
+        raise InputError(
+            f"--set {name}={text} could be {shown(point)} or {shown(comma)}. Write it with a decimal point."
+        )
+    reader = Reader("", [0], "." if point is not None else ",")
+    if domain:
+        value = reader.variable(name, unit, [text], domain)[0]
+    elif name in spec.needed or spec.split_case(name)[1] in spec.needed:
+        value = (
+            reader.numbers(name, unit, [text], required=False) if spec.is_numeric(name) else reader.anything([text])
+        )[0]
+    else:
+        value = reader.anything([text])[0]
+    if value is None or reader.mistakes:
+        raise InputError(
+            f"--set {name}={text}: {shown(text)} is not {'a value' if domain and is_worded(domain) else 'a number'}."
+        )
+    return value

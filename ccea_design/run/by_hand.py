@@ -1,0 +1,125 @@
+"""What a user does to a run by hand: ask, tell, cancel, and evaluate a design of their own."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ccea_design import limits
+from ccea_design.config.document import Document
+from ccea_design.config.one_design import build_design
+from ccea_design.config.spec import Spec
+from ccea_design.errors import InputError, counted, log, shown
+from ccea_design.importing.measurements import Measurement, from_names
+from ccea_design.results import Proposal, Stop
+from ccea_design.run import beliefs, conclusion, orders, telling
+from ccea_design.run.index import keys_of
+from ccea_design.run.orders import Order
+from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.run import OpenRun
+from ccea_design.simulators.base import printable
+from ccea_design.simulators.python import AnswerError, outputs_of
+from ccea_design.store.database import Store
+from ccea_design.store.records import Design, Stage, Values, variables_of
+
+# Seconds to wait for another writer: an `ask` or a `tell` is over by then, and a solve is not.
+PATIENCE = 20.0
+
+
+def described(run: OpenRun) -> dict[str, object]:
+    """A run that was solved keeps the way in which that ended."""
+    solved = run.spec.manual is None and not run.store.get("checked_only", True)
+    stop = run.store.get("stop").replace(Stop.RUNNING.value, Stop.INTERRUPTED.value) if solved else Stop.WAITING.value
+    return conclusion.described(run) | {"stop": stop} | ({"budget": run.store.get("budget")} if solved else {})
+
+
+def ask(
+    run: OpenRun, count: int | None, before_storing: Callable[[list[Proposal]], None] | None = None
+) -> list[Proposal]:
+    count = run.spec.batch if count is None else _whole(count, "count")
+    if not 1 <= count <= limits.BATCH:
+        raise InputError(f"count = {count} must be from 1 to {limits.BATCH:,}.")
+    designs = run.hand_out(count)
+    proposals = beliefs.proposals(run.spec, designs, run.outcomes)
+    if before_storing:
+        before_storing(proposals)
+    run.store_given(designs, (), **described(run))
+    if len(designs) < count:
+        log.warning(f"Only {counted(len(designs), 'untried design')} could be found.")
+    asked = sum(design.stage == Stage.ASKED for design in run.pending.values())
+    if designs and run.outcomes.spent + asked * run.spec.simulations_each > run.budget:
+        log.warning(f"With the pending designs, the run goes beyond its budget of {run.budget:,}.")
+    return proposals
+
+
+def pending(spec: Spec, store: Store) -> list[Proposal]:
+    return beliefs.proposals(spec, store.designs(Stage.ASKED), outcomes_of(spec, store.records()))
+
+
+def tell(run: OpenRun, measurements: Sequence[Measurement]) -> telling.Told:
+    return telling.tell(run, measurements, **described(run))
+
+
+def cancel(run: OpenRun, evaluation: int) -> None:
+    telling.cancel(run, _whole(evaluation, "evaluation"), **described(run))
+
+
+def measurement(
+    spec: Spec, evaluation: int | None, values: Mapping[str, Any] | None, failed: str | None
+) -> Measurement:
+    if failed is None and (values is None or (spec.needed and not len(values))):
+        raise InputError("There is nothing to tell. Give the outputs, or the reason why the evaluation failed.")
+    if values is not None and not hasattr(values, "items"):
+        raise InputError(f'The outputs must be a dict such as {{"yield": 71.2}}, not {shown(values)}.')
+    given = dict(values.items()) if values is not None else {}
+    variables = {
+        name: value for name, value in given.items() if name in spec.variables or name in spec.encoding.vectors
+    }
+    try:
+        outputs = outputs_of({name: value for name, value in given.items() if name not in variables})
+    except AnswerError as error:
+        raise InputError(f"{error}.") from error
+    reason = "" if failed is None else printable(str(failed)).strip() or "failed, as told"
+    return from_names(
+        spec, None if evaluation is None else _whole(evaluation, "evaluation"), outputs, variables, reason
+    )
+
+
+def own_design(run: OpenRun, given: Mapping[str, Any], like: int | None) -> Values:
+    """The variables that are not `given` come from the evaluation `like`."""
+    spec, others = run.spec, None
+    if spec.manual is not None:
+        raise InputError("This design file has no simulator to run. Give your own result to `ccea-design tell`.")
+    if like is not None:
+        if (row := run.outcomes.row_of(like)) is None:
+            raise InputError(f"--from: this run has no evaluation {like}. Take a number from its table.")
+        others = orders.designs_at(spec, run.outcomes, [row])[0].variables
+    document = Document({}, "--set", spec.folder)
+    values = build_design(document, (), spec.encoding, given, others)
+    document.raise_faults()
+    assert values
+    return values
+
+
+def orders_for_own(run: OpenRun, values: Values) -> list[Order]:
+    """Only for missing cases, if the run has a success for this design already. A failure is tried again."""
+    index = run.index()
+    if (row := index.best_row(values)) is not None and index.outcomes.ok[row]:
+        return [order for order in run.first_orders() if order.design.number == index.outcomes.numbers[row]]
+    design = index.pending.get(keys_of(run.spec, [values])[0])
+    if not design or design.names != tuple(run.spec.variables):
+        design = Design(next(run.free_numbers()), "user", tuple(run.spec.variables), values)
+        run.store_given([design])
+    if not np.isfinite(run.spec.encode(variables_of([design]), 1)).all():
+        log.warning("This design lies outside the variables' bounds or values, so it cannot enter the table.")
+    return run.orders_for([design])
+
+
+def _whole(value: Any, name: str) -> int:
+    try:
+        return operator.index(value)
+    except TypeError as error:
+        raise InputError(f"{name} = {shown(value)} must be a whole number.") from error

@@ -1,0 +1,256 @@
+"""Takes in results that someone else measured or simulated. Telling the same again changes nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ccea_design.errors import InputError, counted, listed, log, shown
+from ccea_design.importing.measurements import Measurement
+from ccea_design.problem import Output
+from ccea_design.run import merging
+from ccea_design.run.index import keys_of
+from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.run import OpenRun
+from ccea_design.store.records import (
+    Design,
+    Origin,
+    Purpose,
+    Record,
+    Records,
+    Slot,
+    Stage,
+    from_dicts,
+    to_rows,
+    variables_of,
+)
+
+_SPREADSHEET_ROUNDING = 1e-14
+_MOST_REMARKS = 20
+
+
+@dataclass
+class Told:
+    """The numbers of the evaluations that were `taken` in, and how many rows were `known` already or `empty`."""
+
+    taken: list[int] = field(default_factory=list)
+    known: int = 0
+    empty: int = 0
+
+
+def tell(run: OpenRun, measurements: Sequence[Measurement], **values: object) -> Told:
+    """All of them in one commit, together with `values`; or none, if one has a mistake."""
+    telling = _Telling(run)
+    # A second row under one number is another measurement, so it comes after those that may replace a value.
+    seen: set[int | None] = {None}
+    further = []
+    for measurement in measurements:
+        if measurement.number in seen:
+            further.append(measurement)
+        else:
+            telling.numbered(measurement)
+            seen |= set() if measurement.is_empty else {measurement.number}
+    for measurement in further:
+        telling.additional(measurement)
+    if telling.mistakes:
+        raise InputError(*telling.mistakes[:_MOST_REMARKS])
+    telling.commit(values)
+    return telling.told
+
+
+def cancel(run: OpenRun, number: int, **values: object) -> None:
+    if number not in run.pending and number not in [design.number for design in run.store.designs(Stage.CANCELLED)]:
+        finished = run.outcomes.row_of(number) is not None
+        reason = "has a result, so it cannot be cancelled. Tell a new value, or that it failed" if finished else ""
+        raise InputError(f"Evaluation {number} {reason}." if reason else _unknown(run, number))
+    run.store_given(
+        [run.pending[number]._replace(stage=Stage.CANCELLED)] if number in run.pending else [], (), **values
+    )
+
+
+def _unknown(run: OpenRun, number: int) -> str:
+    asked = [design.number for design in run.pending.values() if design.stage == Stage.ASKED]
+    return f"This run has no evaluation {number}. " + (f"Pending are {listed(asked)}." if asked else "None is pending.")
+
+
+class _Telling:
+    """New designs have negative numbers until the commit."""
+
+    def __init__(self, run: OpenRun) -> None:
+        self._run, self._spec, self._stored = run, run.spec, run.store.records()
+        self._open = run.pending | {design.number: design for design in run.store.designs(Stage.CANCELLED)}
+        self._designs: dict[int, Design] = {}
+        self._records: dict[int, dict[int, list[Record]]] = {}  # by number and repeat
+        self._matched: set[tuple[int, int]] = set()
+        self._by_key: dict[int, int] | None = None
+        self._remarks: list[str] = []
+        self.mistakes: list[str] = []
+        self.told = Told()
+
+    def numbered(self, measurement: Measurement) -> None:
+        assert measurement.number is not None
+        if not (old := self._design(measurement.number)):
+            self.mistakes.append(measurement.place + _unknown(self._run, measurement.number))
+            return
+        design = self._with_variables(old, measurement)
+        if design is not old:
+            self._designs[design.number] = design
+            changes = [f"{name} = {shown(v)}" for name, v in design.variables.items() if old.variables.get(name) != v]
+            self._remarks.append(f"Evaluation {design.number} was made with {listed(changes, 6)}, as told.")
+        if measurement.is_empty:
+            self.told.empty += 1
+        else:
+            self._take(design, 0, measurement)
+
+    def additional(self, measurement: Measurement) -> None:
+        if measurement.is_empty:
+            self.told.empty += 1
+            return
+        like = self._design(measurement.number) if measurement.number is not None else None
+        design = self._with_variables(like or self._blank(), measurement)
+        if missing := [name for name in self._spec.variables if design.variables.get(name) is None]:
+            advice = "A result with no evaluation number needs a value for every variable."
+            self.mistakes.append(f"{measurement.place}There is no value for {listed(missing)}. {advice}")
+            return
+        if design is not like:
+            number = self._numbers().setdefault(keys_of(self._spec, [design.values])[0], -1 - len(self._records))
+            design = self._design(number) or design._replace(number=number)
+        repeats = sorted({record.slot.repeat for record in self._own(design.number)})
+        for repeat in [repeat for repeat in repeats if (design.number, repeat) not in self._matched]:
+            if self._is_known(self._own(design.number, repeat), measurement):
+                self._take(design, repeat, measurement)
+                return
+        self._take(design, max(repeats) + 1 if design.stage == Stage.FINISHED else 0, measurement)
+
+    def commit(self, values: Mapping[str, object]) -> None:
+        free = self._run.free_numbers()
+        numbers = {number: next(free) if number < 0 else number for number in self._designs}
+        designs = {number: design._replace(number=numbers[number]) for number, design in self._designs.items()}
+        records = [
+            r._replace(design=designs[number])
+            for number in self._records
+            for own in self._records[number].values()
+            for r in own
+        ]
+        self._run.store_given(list(designs.values()), records, **values)
+        self.told.taken = list(dict.fromkeys(numbers[number] for number in self.told.taken))
+        for remark in self._remarks[:_MOST_REMARKS]:
+            log.warning(remark)
+        if len(self._remarks) > _MOST_REMARKS:
+            log.warning(f"And {counted(len(self._remarks) - _MOST_REMARKS, 'more such change')}.")
+        for design in designs.values():
+            self._warn_of(design)
+
+    def _take(self, design: Design, repeat: int, measurement: Measurement) -> None:
+        old = self._own(design.number, repeat)
+        self._matched.add((design.number, repeat))
+        if self._is_known(old, measurement) and design.stage != Stage.CANCELLED:
+            self.told.known += 1
+            return
+        records = []
+        for slot, given in merging.by_case(self._spec, measurement.outputs or {}, Slot(repeat=repeat)).items():
+            earlier = next((r for r in old if merging.fills(self._spec, r, slot)), None)
+            kept = earlier.outputs if earlier and earlier.status == "ok" else {}
+            self._remark_on_replacing(design, earlier, given, measurement.failure)
+            if measurement.failure or given or not slot.case:
+                status, outputs = ("failed", given) if measurement.failure else ("ok", {**kept, **given})
+                records.append(Record(design, outputs, status, measurement.failure, origin=Origin.TOLD, slot=slot))
+        self._records.setdefault(design.number, {})[repeat] = records
+        stage = Stage.FINISHED if measurement.failure or self._is_whole(design) else Stage.ASKED
+        source = "told" if design.source == "imported" and not repeat else design.source
+        self._designs[design.number] = design._replace(stage=stage, source=source)
+        self.told.taken.append(design.number)
+
+    def _is_known(self, old: list[Record], measurement: Measurement) -> bool:
+        for slot, given in merging.by_case(self._spec, measurement.outputs or {}).items():
+            record = next((r for r in old if merging.fills(self._spec, r, slot)), None)
+            if not record and (given or measurement.failure or not slot.case):
+                return False
+            if record and ((record.status != "ok") != bool(measurement.failure)):
+                return False
+            if record and not all(_same(record.outputs.get(name), value) for name, value in given.items()):
+                return False
+        return True
+
+    def _is_whole(self, design: Design) -> bool:
+        """Whether every output is there, or a broken constraint has made the others needless."""
+        own = [record._replace(design=design._replace(stage=Stage.FINISHED)) for record in self._own(design.number)]
+        if not own or merging.unfilled(self._spec, own):
+            return False
+        return not self._lacking(own) or bool(outcomes_of(self._spec, Records.of(own)).ok[0])
+
+    def _lacking(self, records: list[Record]) -> list[str]:
+        return [
+            f"{slot.case}.{name}".lstrip(".")
+            for slot in merging.slots(self._spec)
+            for name in self._spec.needed_in(slot.case)
+            if not any(name in record.outputs for record in records if merging.fills(self._spec, record, slot))
+        ]
+
+    def _remark_on_replacing(
+        self, design: Design, old: Record | None, given: Mapping[str, Output], failure: str
+    ) -> None:
+        if old and (old.status == "ok") == bool(failure):
+            now = "a failure replaces its result" if failure else "a result replaces its failure"
+            self._remarks.append(f"Evaluation {design.number}: {now}.")
+        elif old and (
+            names := [n for n, value in given.items() if n in old.outputs and not _same(old.outputs[n], value)]
+        ):
+            changes = (f"{name} = {shown(given[name])} replaces {shown(old.outputs[name])}" for name in names)
+            self._remarks.append(f"Evaluation {design.number}: {listed(changes, 6)}.")
+
+    def _warn_of(self, design: Design) -> None:
+        own = self._run.store.records().of_design(design.number)
+        if design.stage == Stage.ASKED and own:
+            log.warning(f"Evaluation {design.number} stays pending until {listed(self._lacking(own))} is told too.")
+        elif design.source != "baseline" and np.isnan(self._spec.encode(variables_of([design]), 1)).any():
+            log.warning(
+                f"Evaluation {design.number} lies outside the variables' bounds or values. "
+                "It is stored, and is used once the design file allows it."
+            )
+
+    def _blank(self) -> Design:
+        """A design of which only the fixed variables are known."""
+        fixed = {name: d.decode(np.zeros(1)).item(0) for name, d in self._spec.variables.items() if d.fixed}
+        return Design(0, "told", tuple(fixed), tuple(fixed.values()))
+
+    def _design(self, number: int) -> Design | None:
+        stored = self._stored.of_design(number)
+        return self._designs.get(number) or self._open.get(number) or (stored[-1].design if stored else None)
+
+    def _own(self, number: int, repeat: int | None = None) -> list[Record]:
+        """A design's measurements, with those of this telling."""
+        new = [record for records in self._records.get(number, {}).values() for record in records]
+        taken = {(record.slot.repeat, record.slot.inputs) for record in new}
+        old = [r for r in self._stored.of_design(number) if (r.slot.repeat, r.slot.inputs) not in taken]
+        return [r for r in old + new if r.slot.purpose == Purpose.DESIGN and repeat in (None, r.slot.repeat)]
+
+    def _with_variables(self, design: Design, measurement: Measurement) -> Design:
+        """The design itself, unless the measurement says that another was made."""
+        encoding = self._spec.encoding
+        if not measurement.variables and design.number:
+            return design
+        variables = design.variables | dict(measurement.variables)
+        both = from_dicts([design.variables, variables])
+        if design.number and len(set(encoding.keys(both, 2))) == 1:
+            return design
+        return design._replace(names=tuple(encoding.domains), values=to_rows(encoding.completed(both, 2))[1])
+
+    def _numbers(self) -> dict[int, int]:
+        """The number of each design, by its key."""
+        if self._by_key is None:
+            index, changed = self._run.index(), list(self._designs.values())
+            known = {key: design.number for key, design in index.pending.items()}
+            known |= {key: int(index.outcomes.numbers[rows[0]]) for key, rows in index.finished.items()}
+            self._by_key = {key: number for key, number in known.items() if number not in self._designs}
+            self._by_key |= zip(self._spec.encoding.keys(variables_of(changed), len(changed)), self._designs)
+        return self._by_key
+
+
+def _same(old: Output | None, new: Output) -> bool:
+    if isinstance(old, int | float) and isinstance(new, int | float):
+        return math.isclose(old, new, rel_tol=_SPREADSHEET_ROUNDING) or (math.isnan(old) and math.isnan(new))
+    return old == new

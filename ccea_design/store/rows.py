@@ -1,0 +1,103 @@
+"""Designs and simulations as the rows of their tables."""
+
+from __future__ import annotations
+
+import sys
+from array import array
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+from pydantic_core import from_json, to_json
+
+from ccea_design.problem import Output
+from ccea_design.store.records import ONLY, Design, Mark, Origin, Purpose, Record, Slot, Stage
+
+DESIGN = "number, source, layout, variables, stage"
+SIMULATION = (
+    "purpose, repeat, inputs, load_case, corner, origin, status, message, seconds, timeout, mark, outputs, arrays"
+)
+
+_STAGES, _ORIGINS, _MARKS = ({member.name.lower(): member for member in kind} for kind in (Stage, Origin, Mark))
+_FLOAT_BYTES = 8
+
+
+def json_text(value: object) -> str:
+    """With NaN and Infinity as Python spells them. An array holds finite floats, which orjson writes fastest."""
+    if isinstance(value, np.ndarray):
+        return orjson.dumps(np.ascontiguousarray(value), option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return to_json(value, inf_nan_mode="constants").decode()
+
+
+@lru_cache(typed=True)
+def word(member: Stage | Origin | Purpose | Mark) -> str:
+    return member.name.lower()
+
+
+def design_row(design: Design, layout: int) -> tuple[Any, ...]:
+    return design.number, design.source, layout, json_text(design.values), word(design.stage)
+
+
+def designs_from(rows: Sequence[Sequence[Any]], layouts: Mapping[int, tuple[str, ...]]) -> list[Design]:
+    values = from_json(f"[{','.join(row[3] for row in rows)}]")
+    return [Design(row[0], row[1], layouts[row[2]], own, _STAGES[row[4]]) for row, own in zip(rows, values)]  # type: ignore[arg-type]
+
+
+def slot_row(slot: Slot) -> tuple[Any, ...]:
+    """The first three values identify it."""
+    if slot is ONLY:
+        return "design", 0, "{}", "", "{}"
+    return (
+        word(slot.purpose),
+        slot.repeat,
+        json_text(dict(sorted(slot.inputs))),
+        slot.case,
+        json_text(dict(slot.corner)),
+    )
+
+
+def simulation_row(record: Record) -> tuple[Any, ...]:
+    plain = record.status, record.message, record.seconds, record.timeout
+    return *slot_row(record.slot), word(record.origin), *plain, word(record.mark), *_packed(record.outputs)
+
+
+def records_from(designs: Sequence[Design], rows: Sequence[Sequence[Any]]) -> list[Record]:
+    outputs = from_json(f"[{','.join(row[-2] for row in rows)}]")
+    return [
+        Record._make((design, _unpacked(own, row[-1]), *row[6:10], _ORIGINS[row[5]], _slot(*row[:5]), _MARKS[row[10]]))
+        for design, row, own in zip(designs, rows, outputs)
+    ]
+
+
+@lru_cache(maxsize=1000)
+def _slot(purpose: str, repeat: int, inputs: str, case: str, corner: str) -> Slot:
+    slot = Slot(Purpose[purpose.upper()], repeat, case, *(tuple(from_json(text).items()) for text in (inputs, corner)))
+    return ONLY if slot == ONLY else slot
+
+
+def _packed(outputs: Mapping[str, Output]) -> tuple[str, bytes | None]:
+    """Arrays go into one block of little-endian floats. The JSON has `[first, length]` for each."""
+    if array not in set(map(type, outputs.values())):
+        return json_text(outputs), None
+    block, named = array("d"), dict[str, object](outputs)
+    for name, value in outputs.items():
+        if isinstance(value, array):
+            named[name] = [len(block), len(value)]
+            block.extend(value)
+    return json_text(named), _little_endian(block).tobytes()
+
+
+def _unpacked(outputs: dict[str, Any], block: bytes | None) -> dict[str, Output]:
+    for name, value in outputs.items() if block is not None else ():
+        if isinstance(value, list) and block is not None:
+            start, end = _FLOAT_BYTES * value[0], _FLOAT_BYTES * sum(value)
+            outputs[name] = _little_endian(array("d", block[start:end]))
+    return outputs
+
+
+def _little_endian(values: array[float]) -> array[float]:
+    if sys.byteorder == "big":
+        values.byteswap()
+    return values
