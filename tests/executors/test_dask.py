@@ -191,6 +191,7 @@ def test_files_that_cannot_be_delivered_end_the_solve(toy, dask):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="SLURM runs on Linux")
 def test_case_55_the_slurm_script_renews_a_job_over_tls(toy, survivors):
+    pytest.importorskip("dask_jobqueue")
     (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "clusters.md").read_text(), re.DOTALL)
     (programs := toy.folder / "bin").mkdir()
     for name, text in {"sbatch": SBATCH.format(python=sys.executable), "scancel": "", "module": ""}.items():
