@@ -4,6 +4,7 @@ import contextlib
 import pickle
 import pickletools
 import sys
+from array import array
 from pathlib import Path, PureWindowsPath
 
 import psutil
@@ -26,7 +27,7 @@ BODY = """
     (folder / "seen.txt").write_text(" ".join(os.listdir(folder)))
     if x < 0: raise ValueError("no mesh")
     if x > 100: print("stuck", flush=True); open(y, "w").close(); time.sleep(600)
-    return {"twice": 2 * x}
+    return {"twice": 2 * x, **({"curve": [x, 5]} if x == 4 else {})}
     """
 
 
@@ -72,7 +73,11 @@ def test_each_job_comes_back_once_from_a_clean_folder(opened, toy, kind):
             executor.submit(job(number, x))
         found = results(executor, 3)
         assert executor.finished(0) == []
-    assert [found[number][:2] for number in (1, 2, 3)] == [("ok", {"twice": 6}), ("failed", {}), ("ok", {"twice": 8})]
+    assert [found[number][:2] for number in (1, 2, 3)] == [
+        ("ok", {"twice": 6}),
+        ("failed", {}),
+        ("ok", {"twice": 8, "curve": array("d", [4, 5])}),
+    ]
     assert found[2].message.startswith("ValueError: no mesh")
     assert {file.name: file.read_text() for file in stale.parent.iterdir()} == {"seen.txt": ""}
 

@@ -185,3 +185,27 @@ def test_case_50_a_tabular_file_and_the_released_order(tool, caplog):
     caplog.clear()
     assert dakota_project(tool, 'protocol = "dakota"\norder = "type"', tabular).imported == 1
     assert "state variables" not in caplog.text
+
+
+def test_a_broken_constraint_and_nothing_else_is_infeasible_and_no_failure(tool):
+    more = "outputs.f2 = { file = 'out.csv', column = 'f2' }\n[constraints]\ngap = { min = 0 }"
+    row = tool.script("echo gap = -2").command(more).result().history[0]
+    assert (row.status, row.feasible, row["gap"]) == ("ok", False, -2)
+
+
+def test_load_cases_and_vectors_reach_a_dakota_driver_and_a_later_post_step(tool):
+    tool.script("""awk '/ load$/ { print $1 } /^ *[0-9] variables/ { print $1 }' "$1" > "$2" """)
+    variables = "[variables]\nw = { lower = 0, upper = 1, size = 2 }\nn = { lower = 1, upper = 3, type = 'integer' }\n"
+    settings = 'protocol = "dakota"\norder = "dakota"\nresponses = ["f1", "f2"]\n'
+    cases = "[cases]\nlift.load = 6\ngust.load = 4.5\n"
+    row = tool.command(settings + cases, run='"run.sh"', variables=variables, budget=2).result().history[0]
+    lines = (tool.run / "work" / "1" / "gust" / "params.in").read_text().splitlines()
+    assert [line.split()[1] for line in lines[1:5]] == ["w[0]", "w[1]", "n", "load"]
+    assert (row["f1"], row["lift.f2"], row["gust.f2"]) == (4, 6, 4.5)
+    post = "post = ['echo', 'seen = {load}:{w[1]}']\noutputs.seen.pattern = 'seen = (.*)'\n"
+    row = (
+        tool.command(settings + post + cases, run='"run.sh"', variables=variables, budget=2)
+        .result(reuse=True)
+        .history[0]
+    )
+    assert row["gust.seen"] == f"4.5:{row['w[1]']}"

@@ -147,7 +147,7 @@ def _post_steps(
         ):
             document.fault(
                 _POST,
-                f"{field} cannot stand in post, which may use only variables and {{here}}. "
+                f"{field} cannot stand in post, which may use only variables, cases' values and {{here}}. "
                 "Put it in a template, and have the step read that file.",
             )
     placeholders.warn(templated=False)
@@ -185,6 +185,7 @@ def _check_batch_arguments(document: Document, place: Place, step: Step, spec: S
     for field in (field for argument in step.arguments for field in argument.fields):
         if spec and isinstance(domain := spec.variables.get(field.name), Listed):
             texts += [value for value in domain.values if isinstance(value, str)]
+        texts += [spelt(case[field.name]) for case in (spec.cases.values() if spec else ()) if field.name in case]
     if refusal := next(filter(None, map(batch_files.refusal, texts)), None):
         document.fault(place, refusal)
 

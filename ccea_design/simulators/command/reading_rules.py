@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import re
+from collections.abc import Iterable
 from pathlib import PureWindowsPath
 
 from ccea_design.config.document import Document, Place
 from ccea_design.config.entries import CommandEntry, OutputEntry
 from ccea_design.config.spec import Spec
 from ccea_design.errors import hint, listed, log, shown
+from ccea_design.problem import Value
 from ccea_design.simulators.command import dakota
 from ccea_design.simulators.command.reading import STDOUT, Reading, Rule, is_json
 from ccea_design.space.domains import Domain, Interval, Listed, Steps
@@ -23,7 +25,7 @@ def check_reading(document: Document, entry: CommandEntry, spec: Spec | None, in
         needed=frozenset(needed),
         fail_if=_pattern(document, ("command", "fail_if"), entry.fail_if),
         require=_pattern(document, ("command", "require"), entry.require),
-        dakota=_dakota(document, entry, inputs.variables if inputs else {}, needed),
+        dakota=_dakota(document, entry, inputs, needed),
     )
 
 
@@ -66,9 +68,7 @@ def _pattern(document: Document, place: Place, text: str | None) -> re.Pattern[s
         return None
 
 
-def _dakota(
-    document: Document, entry: CommandEntry, variables: dict[str, Domain], needed: list[str]
-) -> dakota.Dakota | None:
+def _dakota(document: Document, entry: CommandEntry, inputs: Spec | None, needed: list[str]) -> dakota.Dakota | None:
     place, responses, given = ("command", "responses"), entry.responses or [], document.data["command"]
     if not entry.protocol:
         if responses and "protocol" not in given:
@@ -86,11 +86,15 @@ def _dakota(
             document.fault(
                 place, f"{shown(name)} is needed, and is not among {listed(responses)}.{hint(name, responses)}"
             )
-    for where, name in [*((place, name) for name in responses), *((("variables", name), name) for name in variables)]:
-        if name.split() != [name]:
-            document.fault(where, f"{shown(name)} cannot stand in Dakota's files, where a name is one word.")
+    variables, cases = (inputs.variables, list(inputs.cases.values())) if inputs else ({}, [])
+    of_cases = {name: [case[name] for case in cases] for name in (cases[0] if cases else ())}
+    tables = ((place, responses), (("variables",), variables), (("cases",), of_cases))
+    for where, name in ((where, name) for where, names in tables for name in names if name.split() != [name]):
+        where = (*where, name) if where == ("variables",) else where
+        document.fault(where, f"{shown(name)} cannot stand in Dakota's files, where a name is one word.")
     kinds = {name: _kind(domain) for name, domain in variables.items()}
-    fixed = frozenset(name for name, domain in variables.items() if domain.fixed)
+    kinds |= {name: _kind_of(values, "real") for name, values in of_cases.items()}
+    fixed = frozenset([*(name for name, domain in variables.items() if domain.fixed), *of_cases])
     by_type = dakota.Dakota(entry.protocol == "dakota-aprepro", kinds, tuple(responses))
     as_dakota = dataclasses.replace(by_type, state=fixed)
     if entry.order is None and by_type.names != as_dakota.names and not document.faults:
@@ -112,7 +116,9 @@ def _kind(domain: Domain) -> str:
         if isinstance(domain, Steps)
         else ()
     )
+    return _kind_of(values, "real" if domain.fixed else "discrete real")
+
+
+def _kind_of(values: Iterable[Value], otherwise: str) -> str:
     types = set(map(type, values))
-    if types & {str, bool}:
-        return "string"
-    return "integer" if types == {int} else "real" if domain.fixed else "discrete real"
+    return "string" if types & {str, bool} else "integer" if types == {int} else otherwise

@@ -17,7 +17,7 @@ from array import array
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 from ccea_design.config.text import wide_encoding
 from ccea_design.errors import InputError, shown
@@ -165,7 +165,7 @@ class Command:
         lines = []
         if reason or not all(_usable(reader.values.get(name)) for name in self.reading.needed):
             lines = [*([reason] if reason else reader.gaps()), *commands, *last_lines(folder, self.reading)]
-        return Reply("failed" if reason else "ok", cast("dict[str, Any]", reader.values), printable("\n".join(lines)))
+        return Reply("failed" if reason else "ok", reader.values, printable("\n".join(lines)))
 
     def _values(self, job: Job) -> dict[str, Value]:
         values: dict[str, Value] = {"here": str(self.here), "evaluation": job.numbers[0], **job.design}
