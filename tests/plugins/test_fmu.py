@@ -142,6 +142,11 @@ def test_reasons_for_failure(design, variables, reason):
         ccea_design.solve(design(variables), budget=1)
 
 
+def test_the_log_says_why(design):
+    with pytest.raises(ccea_design.SimulatorError, match="the tank ran dry"):
+        ccea_design.solve(design('"tank.rate" = [1, 2]\non = { value = false }', logging=True), budget=1)
+
+
 def test_a_model_may_be_allowed_to_end_early(design):
     result = ccea_design.solve(design('"tank.rate" = [1, 2]\non = { value = false }', may_end_early=True), budget=1)
     assert result.history[0]["time"][-1] == 0.5

@@ -20,13 +20,14 @@ def fmu(
     interval: float | None = None,
     tolerance: float | None = None,
     may_end_early: bool = False,
+    logging: bool = False,
 ) -> Problem:
     """An FMU, as exported by Modelica tools and Simulink: variables set its parameters, and its outputs are curves."""
     from ccea_fmu.model import Model
     from ccea_fmu.simulation import Experiment, Simulation
 
     model = Model(file)
-    experiment = Experiment(start_time, stop_time, interval, tolerance, may_end_early).completed(model)
+    experiment = Experiment(start_time, stop_time, interval, tolerance, may_end_early, logging).completed(model)
     recorded = model.recorded(_names("outputs", outputs))
     return Problem(
         Simulation(model, experiment, recorded, frozenset(_names("ignore", ignore))),

@@ -32,6 +32,7 @@ class Experiment:
     interval: float | None
     tolerance: float | None
     may_end_early: bool
+    logging: bool
 
     def completed(self, model: Model) -> Experiment:
         """With both times filled in. Raises ValueError for a wrong option."""
@@ -42,8 +43,9 @@ class Experiment:
                 raise ValueError(f"{option} = {value!r} must be a number, without quotes.")
             if value <= 0 and option in ("interval", "tolerance"):
                 raise ValueError(f"{option} = {value!r} must be above 0.")
-        if not isinstance(self.may_end_early, bool):
-            raise ValueError(f"may_end_early = {self.may_end_early!r} must be true or false.")
+        for option in ("may_end_early", "logging"):
+            if not isinstance(value := getattr(self, option), bool):
+                raise ValueError(f"{option} = {value!r} must be true or false.")
         default = model.description.defaultExperiment
         start = float(getattr(default, "startTime", None) or 0) if self.start_time is None else self.start_time
         if (stop := getattr(default, "stopTime", None) if self.stop_time is None else self.stop_time) is None:
@@ -87,7 +89,7 @@ class Simulation:
             print(log[-1])
 
         description, experiment = self.model.description, self.experiment
-        instance = instantiate_fmu(str(folder), description, logger=note)
+        instance = instantiate_fmu(str(folder), description, debug_logging=experiment.logging, logger=note)
         try:
             return fmpy.simulate_fmu(
                 str(folder),
