@@ -1,4 +1,4 @@
-"""The first designs of a search."""
+"""Designs that fill the box, for a search that knows nothing yet."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ccea_design.arrays import Floats
 from ccea_design.preference.spacing import farthest_first
+from ccea_design.search.projection import exact_violation, projected
 from ccea_design.search.task import Task
 
 _POPULATION, _GENERATIONS = 200, 150
@@ -14,34 +15,38 @@ _POPULATION, _GENERATIONS = 200, 150
 def first_designs(rng: np.random.Generator, task: Task, count: int, tried: Floats) -> Floats:
     """A Latin hypercube. Where that breaks a constraint on the variables alone, far-apart designs that do not."""
     x = task.space.latin_hypercube(rng, count)
-    if not task.exact[task.objectives :].any():
-        return x
-    cloud = task.space.latin_hypercube(rng, max(_POPULATION, 4 * count))
-    columns = task.exact[task.objectives :]
-    usual = task.usual_excess(task.compute(cloud))[columns]
-
-    def violation(designs: Floats) -> Floats:
-        excess = np.nan_to_num(task.excess(task.compute(designs))[:, columns], nan=1e100)
-        return np.asarray((np.maximum(excess, 0.0) / usual).sum(axis=1))
-
-    x = x[violation(x) == 0]
+    x = x[exact_violation(task, x) == 0]
     if len(x) == count:
         return np.asarray(x)
-    # Differential evolution that leaves a design alone once it is allowed, which keeps the cloud spread out.
-    held = violation(cloud)
+    cloud, violation = _allowed_cloud(rng, task, max(_POPULATION, 4 * count))
+    if violation.min() > 0:
+        return np.vstack([x, cloud[np.argsort(violation, kind="stable")[: count - len(x)]]])
+    return np.vstack([x, farthest_from(np.vstack([tried, x]), cloud[violation == 0], count - len(x))])
+
+
+def farthest_from(tried: Floats, offered: Floats, count: int) -> Floats:
+    """Up to `count` of the `offered` designs, far from each other and from the latest that were `tried`."""
+    tried = tried[-_POPULATION:]
+    rows = farthest_first(np.vstack([tried, offered]), len(tried) + count, range(len(tried)))
+    return np.asarray(offered[rows[len(tried) :] - len(tried)])
+
+
+def _allowed_cloud(rng: np.random.Generator, task: Task, size: int) -> tuple[Floats, Floats]:
+    """Designs that keep the exact constraints, as far as any are found, and their violations."""
+    cloud = projected(task, task.space.latin_hypercube(rng, size))
+    violation = exact_violation(task, cloud)
     for _ in range(_GENERATIONS):
-        if (held == 0).mean() > 0.5:
+        if (violation == 0).mean() > 0.5:
             break
-        leaders = np.argsort(held, kind="stable")[rng.integers(len(cloud) // 2, size=len(cloud))]
-        first, second = cloud[rng.integers(len(cloud), size=(2, len(cloud)))]
-        trial = task.space.snap(
-            cloud
-            + rng.random((len(cloud), 1)) * (cloud[leaders] - cloud + rng.random((len(cloud), 1)) * (first - second))
-        )
-        better = (offered := violation(trial)) < held
-        cloud[better], held[better] = trial[better], offered[better]
-    if held.min() > 0:
-        return np.vstack([x, cloud[np.argsort(held, kind="stable")[: count - len(x)]]])
-    kept = np.vstack([tried[-200:], x])
-    pool = np.vstack([kept, cloud[held == 0]])
-    return np.vstack([x, pool[farthest_first(pool, len(kept) + count - len(x), range(len(kept)))[len(kept) :]]])
+        # Differential evolution that leaves a design alone once it is allowed, which keeps the cloud spread out.
+        leaders = np.argsort(violation, kind="stable")[rng.integers(size // 2, size=size)]
+        first, second = cloud[rng.integers(size, size=(2, size))]
+        trial = cloud + rng.random((size, 1)) * (cloud[leaders] - cloud + rng.random((size, 1)) * (first - second))
+        # A limit on how many variables are in use has no slope to follow, so some trials put many on their lower bound.
+        sparse = np.flatnonzero(violation > 0)[: size // 8]
+        thinned = np.where(rng.random(cloud.shape) < rng.random((size, 1)), 0.0, rng.random(cloud.shape))
+        trial[sparse] = projected(task, task.space.snap(thinned[sparse]))
+        trial = task.space.snap(trial)
+        better = (offered := exact_violation(task, trial)) < violation
+        cloud[better], violation[better] = trial[better], offered[better]
+    return cloud, violation

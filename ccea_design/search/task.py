@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +22,7 @@ class Task:
     """Outcomes `y` have a column for each objective, minimised, and then one for each constraint's value.
 
     `exact` marks the columns that need no simulator. `compute(x)` gives those, and NaN in the others.
+    `tolerances(x)` gives the half-widths (n, d), in the unit cube, within which the constraints must hold.
     """
 
     space: Space
@@ -33,10 +35,19 @@ class Task:
     batch: int
     precision: float
     noisy: bool
+    tolerances: Callable[[Floats], Floats] | None = None
 
     @property
     def objectives(self) -> int:
         return len(self.pins.best)
+
+    @cached_property
+    def exact_units(self) -> Floats:
+        """(constraints,): `usual_excess` over the whole box, for the exact constraints.
+
+        Evaluations cannot tell it, since they all keep to those.
+        """
+        return self.usual_excess(self.compute(self.space.latin_hypercube(np.random.default_rng(0), 100)))
 
     def excess(self, y: Floats) -> Floats:
         """(..., constraints): how far each value lies beyond its nearer bound; negative inside."""
@@ -93,7 +104,8 @@ class Search(Protocol):
     def ask(self, pending: Floats, count: int | None = None) -> Proposals:
         """More designs. `pending` (n, d) were asked for earlier and have not been told yet.
 
-        `count` is how many are wanted now; without it, the method sizes its own round. It may give more or fewer.
+        It gives `count` designs; without that, the method sizes its own round. Some may repeat earlier designs or
+        break an exact constraint.
         """
 
     def tell(self, designs: Proposals, y: Floats) -> None:

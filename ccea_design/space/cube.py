@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ccea_design.arrays import Floats, Mask
+
+_DIFFERENCE_STEP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,20 @@ class Space:
         for axis, grid, borders in self._borders:
             x[..., axis] = grid[np.searchsorted(borders, x[..., axis])]
         return x
+
+    def slopes(self, function: Callable[[Floats], Floats], x: Floats, y: Floats) -> Floats:
+        """(n, q, d): finite differences of a cheap `function` whose values at `x` are `y` (n, q).
+
+        They are 0 for choices, and where the function is undefined.
+        """
+        ordered, slopes = np.flatnonzero(~self.unordered), np.zeros((*y.shape, self.dimensions))
+        step = np.maximum(self.pitch[ordered], _DIFFERENCE_STEP) * np.where(x[:, ordered] < 0.5, 1.0, -1.0)
+        moved = np.repeat(x[:, None], len(ordered), axis=1)
+        moved[:, np.arange(len(ordered)), ordered] += step
+        changed = function(moved.reshape(-1, self.dimensions)).reshape(len(x), len(ordered), y.shape[1])
+        with np.errstate(invalid="ignore", over="ignore"):
+            slopes[..., ordered] = np.swapaxes((changed - y[:, None]) / step[..., None], 1, 2)
+        return np.nan_to_num(slopes, nan=0.0, posinf=0.0, neginf=0.0)
 
     def latin_hypercube(self, rng: np.random.Generator, count: int) -> Floats:
         strata = rng.random((count, self.dimensions)).argsort(axis=0)

@@ -15,6 +15,7 @@ from ccea_design.preference.regions import Whole, Window
 from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.classic import operators, repair
 from ccea_design.search.frames import Frame, Framer, working_scale
+from ccea_design.search.projection import projected
 from ccea_design.search.start import first_designs
 from ccea_design.search.task import Proposals, Task
 
@@ -67,6 +68,7 @@ class Classic:
         self._mark, self._latest = y[:0], (x[:0], y[:0])
         self._note_latest(x, y)
         self._idle = np.zeros(self._count, dtype=int)
+        self._turns: list[int] = state.get("turns", []) if state else []
         if state:
             self._x, self._y, self._mark, self._memory, self._usual = (
                 np.array(state[key], dtype=float).reshape(-1, *like.shape[1:]) for key, like in self._arrays().items()
@@ -80,8 +82,8 @@ class Classic:
         return {"x": self._x, "y": self._y, "mark": self._mark, "memory": self._memory, "usual": self._usual}
 
     def state(self) -> dict[str, Any]:
-        arrays = {key: array.ravel().tolist() for key, array in self._arrays().items()}
-        return {**arrays, "idle": self._idle.tolist(), "generation": self._generation}
+        arrays = {key: np.where(np.isfinite(array), array.astype(object), None).ravel().tolist() for key, array in self._arrays().items()}
+        return {**arrays, "idle": self._idle.tolist(), "generation": self._generation, "turns": self._turns}
 
     @property
     def converged(self) -> bool:
@@ -92,14 +94,14 @@ class Classic:
         return None
 
     def ask(self, pending: Floats, count: int | None = None) -> Proposals:
-        """A whole generation, however few are wanted."""
-        size = max(_SMALLEST_BROOD, self._task.batch)
+        """`count` children; by default, the rest of a generation."""
         if not len(self._x):
-            return Proposals.unasked(first_designs(self._rng, self._task, max(size, self._count), self._known[0]))
-        active = np.flatnonzero((self._idle < self._settings.stall_generations) | self.converged)
-        owners = np.resize(
-            self._rng.permutation(active), max(size, len(active), (self._told - _STEADY * self._count) // _GROWTH)
-        )
+            count = count or max(_SMALLEST_BROOD, self._task.batch, self._count)
+            return Proposals.unasked(first_designs(self._rng, self._task, count, np.vstack([self._known[0], pending])))
+        while len(self._turns) < (count or 1):
+            self._begin_generation()
+        owners = np.array(self._turns[:count])
+        self._turns = self._turns[len(owners) :]
         fitness = self._fitness(self._y)
         first, second = self._rng.integers(self._count, size=(2, len(owners)))
         mates = np.where(fitness[first, owners] <= fitness[second, owners], first, second)
@@ -110,21 +112,31 @@ class Classic:
             children = repair.repaired(
                 self._rng, self._task, bands, children, (self._x[owners], self._y[owners]), self._latest
             )
-        proposals = Proposals.unasked(children)
+        proposals = Proposals.unasked(projected(self._task, children))
         proposals.notes[:, 0] = owners
-        self._idle[active] += 1
-        self._generation += 1
         return proposals
 
+    def _begin_generation(self) -> None:
+        """Give each cylinder that has not stalled a turn to breed."""
+        active = np.flatnonzero((self._idle < self._settings.stall_generations) | self.converged)
+        size = max(_SMALLEST_BROOD, self._task.batch, len(active), (self._told - _STEADY * self._count) // _GROWTH)
+        self._turns = self._turns + np.resize(self._rng.permutation(active), size).tolist()
+        self._idle[active] += 1
+        self._generation += 1
+
     def tell(self, designs: Proposals, y: Floats) -> None:
+        """The first generation is gathered until each cylinder can have a design. Later children compete at once."""
         self._told += len(designs)
         self._note_latest(designs.x, y)
         self.refuse(designs, y)
+        if not len(self._x):
+            self._known = np.vstack([self._known[0], designs.x]), np.vstack([self._known[1], y])
 
     def refuse(self, designs: Proposals, y: Floats) -> None:
         """A design that was not simulated competes like any other, by its violation."""
         if not len(self._x):
-            self._settle(np.vstack([self._known[0], designs.x]), np.vstack([self._known[1], y]))
+            if len(self._known[0]) + len(y) >= self._count:
+                self._settle(np.vstack([self._known[0], designs.x]), np.vstack([self._known[1], y]))
             return
         if len(y) > 3 * self._count:  # of a brood that has grown, only the non-dominated compete
             violation = np.maximum(self._task.excess(y), 0.0).sum(axis=1)

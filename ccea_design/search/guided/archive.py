@@ -5,81 +5,97 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ccea_design.arrays import Floats, Ints
-from ccea_design.preference.dominance import non_dominated
 from ccea_design.preference.penalties import made_up
-from ccea_design.preference.spacing import farthest_first
-from ccea_design.search.task import Task
-
-FIRST_TRUST = 0.4
-_SMALLEST_TRUST = 2e-3
-_FAILURES_MODELLED = 50
-_TIES = 3
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.task import NOTE_WIDTH, Proposals, Task
 
 
 class Archive:
-    """`x`, `y` and `trust` belong to the *pool*, whose `rows` count among all `told` evaluations.
+    """The *pool*: designs `x`, outcomes `y`, and each design's `key` and `trust_radius`, out of all that were `told`.
 
-    Bounding the pool bounds the cost of a round, however long the run. `trust` is the half-width of the box around
-    each design in which the models may be followed.
+    Bounding the pool bounds the cost of a round, however long the run. `notes` are those of the designs that have
+    not been learned from yet, and NaN for the others. A design is `complete` with every value, and has `failed` unless
+    it is complete or is known to break a constraint.
     """
 
     def __init__(self, task: Task, x: Floats, y: Floats, state: dict[str, Any] | None) -> None:
-        self._task = task
-        self.told = len(x)
-        self.rows = np.array(state["rows"], dtype=int) if state else np.arange(len(x))
-        self.trust = np.array(state["trust"], dtype=float) if state else np.full(len(x), FIRST_TRUST)
-        self.x, self.y = x[self.rows], y[self.rows]
+        self._task, self.told = task, len(x)
+        self.x, self._raw, self.keys = x, y, keys_of(x)
+        self.trust_radius = np.full(len(x), CONSTANTS.first_radius)
+        self.notes = Proposals.unasked(x).notes
+        if state:
+            self._restore(state)
         self._classify()
+
+    def __len__(self) -> int:
+        return len(self.x)
 
     def state(self) -> dict[str, Any]:
-        return {"rows": self.rows.tolist(), "trust": self.trust.tolist()}
+        noted = np.flatnonzero(np.isfinite(self.notes[:, 0]))
+        return {
+            "told": self.told,
+            "keys": self.keys.tolist(),
+            "trust_radius": self.trust_radius.tolist(),
+            "noted": noted.tolist(),
+            "notes": self.notes[noted].ravel().tolist(),
+        }
 
-    def add(self, x: Floats, y: Floats, trust: Floats) -> None:
-        self.rows = np.concatenate([self.rows, self.told + np.arange(len(x))])
-        self.x, self.y, self.trust = np.vstack([self.x, x]), np.vstack([self.y, y]), np.concatenate([self.trust, trust])
-        self.told += len(x)
+    def _restore(self, state: dict[str, Any]) -> None:
+        """Finds the pool's designs by their keys, so that the evaluations may be given in any order."""
+        rows_of: dict[int, list[int]] = {}
+        for row in np.flatnonzero(np.isin(self.keys, state["keys"])).tolist():
+            rows_of.setdefault(int(self.keys[row]), []).append(row)
+        rows = np.array([rows_of[key].pop(0) if rows_of.get(key) else -1 for key in state["keys"]], dtype=int)
+        notes = np.full((len(rows), NOTE_WIDTH), np.nan)
+        notes[state["noted"]] = np.reshape(state["notes"], (-1, NOTE_WIDTH))
+        found = rows >= 0
+        self.trust_radius[rows[found]], self.notes[rows[found]] = np.array(state["trust_radius"])[found], notes[found]
+        unknown = np.arange(0 if self.told == state["told"] and found.all() else self.told)
+        self.keep(np.concatenate([rows[found], np.setdiff1d(unknown, rows)]))
+
+    def add(self, designs: Proposals, y: Floats) -> None:
+        self.x, self._raw = np.vstack([self.x, designs.x]), np.vstack([self._raw, y])
+        self.keys, self.notes = np.concatenate([self.keys, keys_of(designs.x)]), np.vstack([self.notes, designs.notes])
+        self.trust_radius = np.concatenate([self.trust_radius, np.full(len(y), CONSTANTS.first_radius)])
+        self.told += len(y)
         self._classify()
 
-    def keep(self, positions: Ints) -> None:
-        self.rows, self.x, self.y, self.trust = (part[positions] for part in (self.rows, self.x, self.y, self.trust))
+    def keep(self, rows: Ints) -> None:
+        parts = self.x, self._raw, self.keys, self.trust_radius, self.notes
+        self.x, self._raw, self.keys, self.trust_radius, self.notes = (part[rows] for part in parts)
         self._classify()
-
-    def retrust(self, parents: Floats, factors: Floats) -> Floats:
-        """Resize the boxes of the designs with these `rows`, and return the new sizes. One that closes opens anew."""
-        sizes = []
-        for position, factor in zip(np.minimum(np.searchsorted(self.rows, parents), len(self.rows) - 1), factors):
-            width = self.trust[position] * factor
-            self.trust[position] = min(width, 1.0) if width > _SMALLEST_TRUST else FIRST_TRUST
-            sizes.append(self.trust[position])
-        return np.array(sizes)
 
     def _classify(self) -> None:
-        self.ok = np.asarray(np.isfinite(self.y).all(axis=1)) & ~made_up(self.y[:, : self._task.objectives])
-        self.feasible = self._task.feasible(self.y) & self.ok
-        self.f = self.y[:, : self._task.objectives]
-        self.front = np.flatnonzero(non_dominated(np.where(self.feasible[:, None], self.f, np.nan)))
+        task, m = self._task, self._task.objectives
+        self.y = np.where(np.isfinite(self._raw), self._raw, np.nan)
+        self.y[made_up(self.y[:, :m]), :m] = np.nan
+        for index in np.flatnonzero(~task.exact[m:]):
+            self.y[:, m + index] = _smoothed(self.y[:, m + index], task.lower[index], task.upper[index])
+        self.complete = np.asarray(np.isfinite(self.y).all(axis=1))
+        self.failed = ~self.complete & ~(task.excess(self.y) > 0).any(axis=1)
+        self.y[self.failed] = np.nan
 
-    def floors(self) -> Floats:
-        """(m,): an objective's lowest value if several designs share it, since that is most likely a hard limit."""
-        f = self.f[self.ok]
-        lowest = f.min(axis=0)
-        return np.where((f <= lowest + 1e-9 * np.ptp(f, axis=0)).sum(axis=0) >= _TIES, lowest, -np.inf)
 
-    def neighbourhood(self, centre: int, size: int) -> Ints:
-        """Positions of the `size` successful designs nearest to one, and of the failures among them."""
-        by_distance = np.argsort(cdist(self.x[centre][None], self.x)[0], kind="stable")
-        return np.sort(by_distance[self.ok[by_distance].cumsum() <= size])
+def keys_of(x: Floats) -> Ints:
+    """(n,): a hash of each design, small enough to be exact as a float."""
+    multipliers = np.random.default_rng(0).integers(2**62, size=x.shape[1], dtype=np.uint64) * 2 + 1
+    return np.asarray((np.rint(x * 1e9).astype(np.int64).view(np.uint64) * multipliers).sum(axis=1) >> 16, np.int64)
 
-    def training_set(self, holders: Ints, size: int, wide: bool) -> Ints:
-        """About `size` designs, well apart and (unless `wide`) near the holders; with the latest and some failures."""
-        distance = cdist(self.x, self.x[np.unique(holders)]).min(axis=1)
-        by_distance = np.argsort(distance, kind="stable")
-        good, failed = by_distance[self.ok[by_distance]], by_distance[~self.ok[by_distance]]
-        if len(good) > size:
-            latest = np.flatnonzero(self.ok)[-size // 6 :]
-            near = np.union1d(good if wide else good[: int(1.6 * size)], latest)
-            good = near[farthest_first(self.x[near], size, np.searchsorted(near, latest).tolist())]
-        return np.union1d(good, failed[:_FAILURES_MODELLED])
+
+def _smoothed(values: Floats, lower: float, upper: float) -> Floats:
+    """A constraint's values in a form that a model can fit, each on the same side of the bounds as before.
+
+    An absurdly large one, such as 1e20 for an infinite life, becomes as large as the largest of the others. A count of
+    collisions or a clipped excess never gets inside its bound, so the values that lie on the bound are moved inside.
+    """
+    bound = np.where(np.abs(values - lower) < np.abs(values - upper), lower, upper if np.isfinite(upper) else lower)
+    distance = np.abs(values - bound)
+    if (absurd := made_up(distance[:, None])).any():
+        values = np.where(absurd, bound + np.sign(values - bound) * np.nanmax(distance[~absurd]), values)
+    excess = np.maximum(lower - values, values - upper)
+    if np.isinf(upper - lower) and (excess > 0).any() and np.nanmin(excess) > -1e-9 * np.median(excess[excess > 0]):
+        inwards = 1.0 if np.isfinite(lower) else -1.0
+        values = np.where(excess <= 0, values + inwards * np.median(excess[excess > 0]), values)
+    return values

@@ -1,118 +1,142 @@
-"""Where the regions stand in one round, and the cylinders that follow from it."""
+"""Where things stand in one round: the front, the scale, each region's frame, and the cylinders that follow."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ccea_design.arrays import Floats, Ints
+from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.preference import simplex
-from ccea_design.preference.dominance import non_dominated, shortfall
+from ccea_design.preference.dominance import non_dominated
 from ccea_design.preference.regions import Whole, Window
 from ccea_design.preference.scale import Scale
 from ccea_design.preference.selection import thin
 from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.frames import Frame, Framer, working_scale
-from ccea_design.search.guided import aims
-from ccea_design.search.guided.aims import Aims, Rules, with_risk
-from ccea_design.search.guided.archive import Archive
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.guided.constraints import Constraints, with_risk
+from ccea_design.search.guided.cylinders import WHOLE_FRONT, Cylinders, jittered
 from ccea_design.search.task import Task
 
-_INFEASIBLE = 1e3
-# With limits alone, how many times wider than the windows the scale may be.
-_BEYOND = 10.0
+# Fitness beyond this is compressed, so that no feasible design's merit reaches `_INFEASIBLE`.
+_FAR, _INFEASIBLE = 10.0, 1e3
+# Points that stand for the gaps between the front's designs.
+_CLOUD = 400
 
 
-@dataclass(frozen=True)
 class Layout:
-    """`frames` has one entry for each region. `inside` has, for each, the pool positions of its part of the front."""
+    """Of the pool's outcomes `y`, after `told` evaluations.
 
-    scale: Scale
-    frames: list[Frame]
-    inside: list[Ints]
-    scouted: bool
-    rules: Rules
+    `front` has rows of the pool. For each region, `frames` has its frame and `inside` its rows of the front.
+    """
 
-    @classmethod
-    def of(cls, task: Task, framers: list[Framer], archive: Archive) -> Layout:
-        """Until enough designs are feasible, the others lend their objectives to the scale."""
-        m, good = task.objectives, archive.f[archive.ok]
-        lenders = archive.f[archive.feasible] if archive.feasible.sum() > m else good
-        front = lenders[non_dominated(lenders)]
-        floor = 0.5 if len(front) < 2 * m else max(0.01, 0.5 * 0.7 ** (archive.told / 8))
-        spread = np.median(lenders, axis=0) - front.min(axis=0)
-        spread = np.where(spread > 1e-9 * np.ptp(good, axis=0), spread, np.std(good, axis=0))
-        scale = working_scale(front, floor * spread, task.pins)
-        found = archive.f[archive.front]
-        frames = [framer.frame(found if len(found) else front, scale) for framer in framers]
-        inside = [archive.front[frame.shape.distance(found, scale) == 0] for frame in frames]
-        whole = any(isinstance(frame.shape, Whole) for frame in frames)
-        scouted = m > 1 and (whole or (not task.pins.complete and not all(isinstance(f.shape, Window) for f in frames)))
-        if all(isinstance(frame.shape, Window) for frame in frames):
-            widest = np.max([frame.scale.span for frame in frames], axis=0)
-            scale = Scale(scale.best, scale.best + np.clip(scale.span, widest, _BEYOND * widest))
-        return cls(scale, frames, inside, scouted, Rules.of(task, archive.y[archive.ok]))
+    def __init__(self, task: Task, framers: list[Framer], y: Floats, told: int) -> None:
+        self._task, self.y, self.f = task, y, y[:, : task.objectives]
+        self.constraints = Constraints.of(task, y)
+        self.violation = self.constraints.violation(with_risk(y))
+        self.front = np.flatnonzero(non_dominated(np.where(self.violation[:, None] == 0, self.f, np.nan)))
+        outline, self.scale = self._outline(told)
+        found = self.f[self.front]
+        self.frames = [framer.frame(found if len(found) else outline, self.scale) for framer in framers]
+        self.inside = [self.front[frame.shape.distance(found, self.scale) == 0] for frame in self.frames]
+        windows = all(isinstance(frame.shape, Window) for frame in self.frames)
+        whole = any(isinstance(frame.shape, Whole) for frame in self.frames)
+        self._scouted = task.objectives > 1 and (whole or not (task.pins.complete or windows))
+        if windows:  # what an objective does far beyond them does not matter
+            widest = np.max([frame.scale.span for frame in self.frames], axis=0)
+            self.scale = Scale(self.scale.best, self.scale.best + np.clip(self.scale.span, widest, _FAR * widest))
 
-    def frame(self, index: int) -> Frame:
-        """A region's frame, or for -1 that of the whole front."""
-        return self.frames[index] if index >= 0 else Frame(Whole(len(self.scale.best)), self.scale, self.frames[0].axes)
+    def _outline(self, told: int) -> tuple[Floats, Scale]:
+        """A front and its scale. Until enough designs are feasible, the others lend their objectives.
 
-    def cylinders(self, axes: list[Floats]) -> Aims:
-        """Cylinders on each region's `axes`, then the scouts."""
-        parts = [aims.along(own, frame, index) for index, (own, frame) in enumerate(zip(axes, self.frames))]
-        parts += [
-            aims.scouts(frame, index) for index, frame in enumerate(self.frames) if isinstance(frame.shape, Window)
-        ]
-        return Aims.joined([*parts, aims.scouts(self.frame(-1), -1)] if self.scouted else parts)
-
-    def merit(self, cylinders: Aims, y: Floats) -> Floats:
-        """(n, k), of real outcomes: any feasible design beats any infeasible one, and that one a failure."""
-        violation = self.rules.violation(with_risk(y))
-        merit = cylinders.fitness(y[:, None, : len(self.scale.best)])
-        far = ~(np.abs(merit) < 10)
-        large = np.nan_to_num(merit[far], nan=0.0)
-        merit[far] = np.sign(large) * (10 + np.log(np.abs(large) + 1))
-        broken = violation > 0
-        merit[broken] += _INFEASIBLE + aims.PENALTY * violation[broken, None]
-        return merit
-
-    def advance(self, archive: Archive, predicted: Floats) -> Floats:
-        """How far predictions get beyond the front; while nothing is feasible, towards feasibility."""
-        violation = self.rules.violation(predicted)
-        if not len(archive.front):
-            return np.asarray(np.maximum(1 - violation / self.rules.violation(with_risk(archive.y)).min(), 0.0))
-        f = np.where(violation[:, None] > 0, np.inf, predicted[:, : len(self.scale.best)])
-        return np.asarray(
-            shortfall(self.scale(archive.f[archive.front]), np.clip(self.scale(f), -1e6, 1e6)).min(axis=0)
-        )
-
-    def wanted_places(
-        self, rng: np.random.Generator, index: int, archive: Archive, designs: int, most: int
-    ) -> tuple[Floats, float]:
-        """Up to `most` axes through spots on the front where the region's table lacks a design, and its spacing.
-
-        These follow the front itself, so the table comes out even also where the region's own axes miss it.
+        An early front may be one point, so the scale is at least a shrinking share of the objectives' spread.
         """
-        z = self.frames[index].scale(archive.f[self.inside[index]])
-        if len(z) < 2:
-            return z[:0], np.inf
-        pairs = KDTree(z).query(z, k=min(len(z), 2 * z.shape[1]))[1]
-        if z.shape[1] == 2:
-            order = np.argsort(z[:, 0], kind="stable")
-            pairs = np.column_stack([order[:-1], order[1:]])
-        first, second = pairs[:, :1].repeat(pairs.shape[1] - 1, axis=1).ravel(), pairs[:, 1:].ravel()
-        length = np.linalg.norm(z[first] - z[second], axis=1)
-        drawn = rng.choice(len(length), 400, p=(length + 1e-300) / (length + 1e-300).sum())
-        between = z[first[drawn]] + rng.random((400, 1)) * (z[second[drawn]] - z[first[drawn]])
-        cloud = np.vstack([z, between])
-        sketch = cloud[farthest_first(cloud, min(designs, 200) + 1)]
-        spacing = float(KDTree(sketch).query(sketch[-1], k=2)[0][1]) * 1.3 + 1e-12
-        spots = cloud[farthest_first(cloud, len(z) + most, range(len(z)))[len(z) :]]
-        return np.nan_to_num(simplex.place(spots), nan=1 / z.shape[1]), spacing
+        m, known = self._task.objectives, self.f[np.isfinite(self.f).all(axis=1)]
+        known = known if len(known) else np.zeros((1, m))
+        lenders = self.f[self.violation == 0] if (self.violation == 0).sum() > m else known
+        front = lenders[non_dominated(lenders)]
+        halvings = 1 + (len(front) >= 2 * m) * told / CONSTANTS.scale_half_life
+        spread = np.median(lenders if len(front) >= 2 * m else known, axis=0) - front.min(axis=0)
+        spread = np.where(spread > 1e-9 * np.ptp(known, axis=0), spread, np.std(known, axis=0))
+        return front, working_scale(front, max(0.5**halvings, CONSTANTS.least_scale) * spread, self._task.pins)
 
-    def thinned_front(self, archive: Archive, most: int) -> Ints:
-        """Executor positions of an even sample of the front, and of a denser one in each region."""
-        parts = [(archive.front, self.scale), *((rows, frame.scale) for rows, frame in zip(self.inside, self.frames))]
-        return np.unique(np.concatenate([rows[thin(scale(archive.f[rows]), most)] for rows, scale in parts]))
+    @cached_property
+    def home_merit(self) -> Floats:
+        """(pool, k): the merit of every design in the regions' own cylinders and in the scouts."""
+        return self.merit(self.cylinders([frame.axes for frame in self.frames]), np.arange(len(self.y)))
+
+    @property
+    def holders(self) -> Ints:
+        """(k,): the best design of each of those cylinders."""
+        return np.asarray(self.home_merit.argmin(axis=0))
+
+    def cylinders(self, axes: list[Floats]) -> Cylinders:
+        """Cylinders on each region's `axes`, then the scouts."""
+        frames = list(enumerate(self.frames))
+        parts = [Cylinders.along(axes[index], frame, index) for index, frame in frames]
+        parts += [Cylinders.scouts(frame, index) for index, frame in frames if isinstance(frame.shape, Window)]
+        if self._scouted:
+            whole = Frame(Whole(self._task.objectives), self.scale, self.frames[0].axes)
+            parts.append(Cylinders.scouts(whole, WHOLE_FRONT))
+        return Cylinders.joined(parts)
+
+    def drawn_cylinders(self, rng: np.random.Generator, count: int) -> Cylinders:
+        """About `count` cylinders for one round: a sample of each region's axes, some through holes, and the scouts."""
+        each, axes = max(count // len(self.frames), 4), []
+        for index, frame in enumerate(self.frames):
+            holes = self._holes(rng, index, int(CONSTANTS.hole_share * each))
+            axes.append(np.vstack([rng.permutation(jittered(rng, frame))[: each - len(holes)], holes]))
+        return self.cylinders(axes)
+
+    def merit(self, cylinders: Cylinders, rows: Ints, lenient: Mask | bool = False) -> Floats:
+        """(rows, k), lower is better: any feasible design beats any infeasible one, and that one a failure."""
+        merit = np.nan_to_num(cylinders.fitness(self.f[rows, None]), nan=_FAR, copy=False)
+        far = np.abs(merit) > _FAR
+        merit[far] = np.sign(merit[far]) * (_FAR + np.log(np.abs(merit[far]) / _FAR))
+        violation = self.violation[rows, None]
+        strict = _INFEASIBLE * (violation > 0) + CONSTANTS.penalty * violation
+        merit += np.where(lenient, CONSTANTS.mild_penalty * violation, strict)
+        return np.asarray(merit)
+
+    def spacing(self, region: int) -> float:
+        """About the distance between the rows of a full table on the region's front so far, in its frame's scale."""
+        z, designs = self.frames[region].scale(self.f[self.inside[region]]), self._task.regions[region].designs
+        if len(z) < 2:
+            return np.inf
+        cloud = _with_gaps_filled(np.random.default_rng(0), z)
+        table = cloud[farthest_first(cloud, min(designs, _CLOUD // 2) + 1)]
+        return float(KDTree(table).query(table[-1], k=2)[0][1]) + 1e-12
+
+    def _holes(self, rng: np.random.Generator, region: int, count: int) -> Floats:
+        """Axes through the widest holes of the region's front, which make the table even where its own axes miss."""
+        z = self.frames[region].scale(self.f[self.inside[region]])
+        if len(z) < 2:
+            return z[:0]
+        cloud = _with_gaps_filled(rng, z)
+        spots = cloud[farthest_first(cloud, len(z) + count, range(len(z)))[len(z) :]]
+        return np.nan_to_num(simplex.place(spots), nan=1 / z.shape[1])
+
+    def worth_keeping(self) -> Ints:
+        """The rows that a full pool keeps: each cylinder's best few, an even sample of each front, and the latest."""
+        third, merit = CONSTANTS.pool // 3, self.home_merit
+        few = max(third // merit.shape[1], 2)
+        most = max(third, *(2 * region.designs for region in self._task.regions))
+        fronts = [(self.front, self.scale), *((rows, frame.scale) for rows, frame in zip(self.inside, self.frames))]
+        kept = [rows[thin(scale(self.f[rows]), most)] for rows, scale in fronts]
+        kept += [np.argpartition(merit, few, axis=0)[:few].ravel(), np.arange(len(self.y))[-third:]]
+        return np.unique(np.concatenate(kept))
+
+
+def _with_gaps_filled(rng: np.random.Generator, z: Floats) -> Floats:
+    """The points `z` of a front, then random ones on the lines between neighbours."""
+    if z.shape[1] == 2:
+        order = np.argsort(z[:, 0], kind="stable")
+        pairs = np.column_stack([order[:-1], order[1:]])
+    else:
+        pairs = KDTree(z).query(z, k=min(len(z), 2 * z.shape[1]))[1]
+    first, second = z[pairs[:, 0].repeat(pairs.shape[1] - 1)], z[pairs[:, 1:].ravel()]
+    length = np.linalg.norm(first - second, axis=1) + 1e-300
+    drawn = rng.choice(len(length), _CLOUD, p=length / length.sum())
+    return np.vstack([z, first[drawn] + rng.random((_CLOUD, 1)) * (second[drawn] - first[drawn])])

@@ -1,175 +1,188 @@
-"""The rounds of guided CCEA: who proposes which designs, and what is learned from their outcomes."""
+"""One round of guided CCEA: learn from the latest outcomes, share the round among the sources, and propose."""
 
 from __future__ import annotations
 
 from dataclasses import asdict
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ccea_design.arrays import Floats
 from ccea_design.search.frames import Framer
-from ccea_design.search.guided import offspring
-from ccea_design.search.guided.aims import Aims, with_risk
-from ccea_design.search.guided.archive import FIRST_TRUST, Archive
-from ccea_design.search.guided.fitting import Fitter
+from ccea_design.search.guided import opening, trust_region, variation
+from ccea_design.search.guided.acquisition import Acquisition
+from ccea_design.search.guided.archive import Archive, keys_of
+from ccea_design.search.guided.candidates import Breeder, Candidates
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.guided.constraints import with_risk
 from ccea_design.search.guided.layout import Layout
-from ccea_design.search.guided.proposer import Children, Proposer
-from ccea_design.search.guided.scans import Scan
-from ccea_design.search.guided.settling import Settling
-from ccea_design.search.guided.steering import DARING, GRAFT, PLAIN, PROMISING, SCAN, Steering
-from ccea_design.search.start import first_designs
+from ccea_design.search.guided.line_search import LineSearch
+from ccea_design.search.guided.portfolio import Portfolio, Source
+from ccea_design.search.guided.stopping import Progress
+from ccea_design.search.guided.training import Trainer
+from ccea_design.search.projection import exact_violation, projected
 from ccea_design.search.task import Proposals, Task
 
 # The columns of a note.
-_SOURCE, _PARENT, _PROMISE = range(3)
-# A batch is this share of the evaluations so far, which keeps the cost of modelling logarithmic in the budget.
-_GROWTH = 20
-_POOL = 500
-_HELPING = 5000
+_SOURCE, _PARENT, _PREDICTED_GAIN = range(3)
 
 
 class Guided:
+    """`tell` only records, and the next `ask` learns, so it does not matter in which groups outcomes are told."""
+
     def __init__(
         self, task: Task, rng: np.random.Generator, x: Floats, y: Floats, state: dict[str, Any] | None
     ) -> None:
         self._task, self._rng = task, rng
         counts = [min(max(int(1.5 * region.designs), 15), 100) if task.objectives > 1 else 4 for region in task.regions]
         self._framers = [Framer(region, count, task.objectives) for region, count in zip(task.regions, counts)]
-        self._fitter = Fitter(task, state and state["fitter"])
-        self._settling = Settling(task, len(x), state and state["settling"])
-        self._steering = Steering(**state["steering"]) if state else Steering()
-        self._scan = Scan.restored(state["scan"]) if state and state["scan"] else None
-        self._archive = Archive(task, x, y, state["archive"]) if state else Archive(task, x[:0], y[:0], None)
-        for start in () if state else range(0, len(x), _HELPING):
-            rows = slice(start, start + _HELPING)
-            self._add(x[rows], y[rows], np.full(len(x[rows]), FIRST_TRUST))
+        self._archive = Archive(task, x, y, state and state["archive"])
+        self._trainer = Trainer(task, state and state["trainer"])
+        self._progress = Progress(**state["stopping"]) if state else Progress(len(x), len(x))
+        self._portfolio = Portfolio(**state["portfolio"]) if state else Portfolio()
+        self._lines = LineSearch.restored(state["lines"]) if state and state["lines"] else None
+        self._diagonal_asked: int = state["diagonal_asked"] if state else 0
 
     def state(self) -> dict[str, Any]:
         return {
             "archive": self._archive.state(),
-            "fitter": self._fitter.state(),
-            "settling": self._settling.state(),
-            "steering": asdict(self._steering),
-            "scan": self._scan and self._scan.state(),
+            "trainer": self._trainer.state(),
+            "stopping": self._progress.state(),
+            "portfolio": asdict(self._portfolio),
+            "lines": self._lines and self._lines.state(),
+            "diagonal_asked": self._diagonal_asked,
         }
 
     @property
     def converged(self) -> bool:
-        return self._settling.quiet(self._archive.told) and not self._rough
+        task, told = self._task, self._archive.told
+        if not self._progress.converged(task, told) or self._rough or opening.on_plateau(task, self._archive):
+            return False
+        return self._progress.observed(task, self._layout, told).converged(task, told)
 
     @property
     def expected_gain(self) -> float | None:
-        return None
+        return self._progress.predicted_gain
 
-    @property
-    def _rough(self) -> bool:
-        return bool(self._scan and self._scan.hopeful)
-
-    @cached_property
-    def _layout(self) -> Layout:
-        return Layout.of(self._task, self._framers, self._archive)
-
-    @cached_property
-    def _home(self) -> tuple[Aims, Floats]:
-        """The regions' own cylinders and the scouts, and the merit (pool, k) of every design in each."""
-        cylinders = self._layout.cylinders([frame.axes for frame in self._layout.frames])
-        return cylinders, self._layout.merit(cylinders, self._archive.y)
-
-    def ask(self, pending: Floats, count: int | None = None) -> Proposals:
-        task, rng, archive, steering = self._task, self._rng, self._archive, self._steering
-        count = count or max(archive.told // _GROWTH // task.batch, 1) * task.batch
-        first = max(8, self._fitter.inputs // 2 + 2)
-        missing = first - archive.told - len(pending)
-        if missing > 0 or archive.ok.sum() < 3:
-            count = max(-(-missing // task.batch) * task.batch, count)
-            return Proposals.unasked(first_designs(rng, task, count, np.vstack([archive.x, pending])))
-
-        batch = Proposals.unasked(archive.x[:0])
-        consulted, proposer = steering.consults(rng, archive.told), cache(lambda: self._proposer(count))
-        if consulted and (trusted := steering.trusted(rng, count, early=archive.told < 2 * first)):
-            doubt = float(np.clip(5 / self._fitter.inputs, 0.5, 1.2))  # exploring pays only in few dimensions
-            batch += self._noted(PROMISING, proposer().propose(trusted, pending, doubt, 3.5 * steering.suspicion))
-        daring, _, scanned = steering.net(rng, count - len(batch), self._rough)
-        if consulted and daring:
-            batch += self._noted(DARING, proposer().propose(daring, np.vstack([pending, batch.x]), 2.0, 0.0))
-        if scanned and len(archive.front):
-            batch += self._scanned(scanned)
-        if len(batch) < count:
-            batch += _from(PLAIN, offspring.breed(rng, task.space, archive.x, self._home[1], count - len(batch)))
-        return batch
-
-    def _proposer(self, count: int) -> Proposer:
-        fit = self._fitter.fit(self._rng, self._archive, self._home[1].argmin(axis=0))
-        reach = fit.radius * 100 ** (-self._rng.random() * self._steering.suspicion)
-        return Proposer(self._task, self._rng, self._archive, self._layout, fit, reach, count)
-
-    def _noted(self, source: int, children: Children) -> Proposals:
-        proposals = _from(source, children.x)
-        proposals.notes[:, _PARENT] = self._archive.rows[children.parents]
-        proposals.notes[:, _PROMISE] = self._layout.advance(self._archive, children.predicted)
-        return proposals
-
-    def _scanned(self, count: int) -> Proposals:
-        rng, archive, (cylinders, merit) = self._rng, self._archive, self._home
-        holders = merit[:, ~cylinders.scout].argmin(axis=0)
-        scan = self._scan
-        outgrown = scan and (cylinders.fitness(scan.f) - merit.min(axis=0))[~cylinders.scout].min() > 0.05
-        if not scan or scan.finished or (outgrown and not scan.hopeful):
-            base, order = rng.choice(holders), rng.permutation(archive.x.shape[1]).tolist()
-            self._scan = scan = Scan.through(archive.x[base], archive.f[base], order)
-        due = min(scan.grafts, rng.binomial(count, 0.3))
-        grafts = _from(GRAFT, scan.grafted(archive.x[rng.choice(holders, due)]))
-        return grafts + _from(SCAN, scan.ask(rng, self._task.space, count - len(grafts)))
+    def tell(self, designs: Proposals, y: Floats) -> None:
+        self._archive.add(designs, y)
+        self._forget_layout()
 
     def refuse(self, designs: Proposals, y: Floats) -> None:
         """The exact constraints are computed whenever they are needed, so there is nothing to remember."""
 
-    def tell(self, designs: Proposals, y: Floats) -> None:
-        asked = np.isfinite(designs.notes[:, _SOURCE]).any()
-        self._add(designs.x, y, self._learn(designs, y) if asked else np.full(len(y), FIRST_TRUST))
-        if len(self._archive.front):
-            self._settling.update(self._archive, self._layout)
+    def ask(self, pending: Floats, count: int | None = None) -> Proposals:
+        task, rng, archive = self._task, self._rng, self._archive
+        if (first := self._opening(pending, count)) is not None:
+            return Proposals.unasked(projected(task, first))
+        count = count or max(int(CONSTANTS.round_share * archive.told) // task.batch, 1) * task.batch
+        self._learn()
 
-    def _learn(self, designs: Proposals, y: Floats) -> Floats:
-        """Update the trust boxes, the steering and the scan. Returns the trust of the new designs."""
-        archive, layout, (cylinders, merit) = self._archive, self._layout, self._home
-        source, trust = designs.notes[:, _SOURCE], np.full(len(y), FIRST_TRUST)
-        promising = source == PROMISING
-        advance = layout.advance(archive, with_risk(y[promising]))
-        kept = (advance >= 0.3 * designs.notes[promising, _PROMISE]) & (advance > 0)
-        trust[promising] = archive.retrust(
-            designs.notes[promising, _PARENT], np.select([kept, advance > 0], [1.5, 0.8], 0.6)
-        )
-        self._steering.learn(source, np.clip(merit.min(axis=0) - layout.merit(cylinders, y), 0.0, 1.0), kept)
-        if self._scan and (own := source == SCAN).any():
-            change = (y[own, : self._task.objectives] - self._scan.f) / layout.scale.span
-            violation = np.minimum(layout.rules.violation(with_risk(y[own])), 1e3)
-            self._scan.record(designs.x[own], np.nan_to_num(np.clip(change, -1e6, 1e6)), violation)
-        return trust
+        shares = rng.multinomial(count, self._portfolio.shares(self._rough))
+        batch = self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], pending)
+        unused = shares[Source.EXPLOIT] + shares[Source.EXPLORE] - len(batch)
+        batch += self._from_lines(shares[Source.LINE_SEARCH] + rng.binomial(unused, 0.5))
+        if missing := count - len(batch):
+            batch += self._from_variation(missing, np.vstack([archive.x, pending, batch.x]))
+        self._forget_layout()
+        return Proposals(projected(task, batch.x), batch.notes)
 
-    def _add(self, x: Floats, y: Floats, trust: Floats) -> None:
-        """A pool that has grown too large keeps the front, each cylinder's best few, some failures and the latest."""
-        archive = self._archive
-        archive.add(x, y, trust)
-        self._pool_changed()
-        if len(archive.x) <= 1.5 * _POOL or not archive.ok.any():
-            return
-        merit = self._home[1]
-        few = max(_POOL // 3 // merit.shape[1], 2)
-        runners_up = np.argpartition(merit, few, axis=0)[:few].ravel()
-        most = max(_POOL // 3, *(int(1.5 * region.designs) for region in self._task.regions))
-        latest, failed = np.arange(len(archive.x))[-_POOL // 4 :], np.flatnonzero(~archive.ok)[-50:]
-        archive.keep(np.unique(np.concatenate([runners_up, self._layout.thinned_front(archive, most), latest, failed])))
-        self._pool_changed()
+    def _opening(self, pending: Floats, count: int | None) -> Floats | None:
+        """Designs for a round in which the models would have too little to go on; None for any other round."""
+        task, rng, archive, inputs = self._task, self._rng, self._archive, self._trainer.inputs
+        tried, worked = np.vstack([archive.x, pending]), (~archive.failed).sum()
+        if (missing := opening.size(task, inputs) - archive.told - len(pending)) > 0:
+            count = count or -(-missing // task.batch) * task.batch
+            x = opening.diagonal(task, inputs)[self._diagonal_asked :][:count]
+            self._diagonal_asked += len(x)
+            x = x[~np.isin(keys_of(x), keys_of(tried))]
+            return np.vstack([x, opening.space_filling(rng, task, count - len(x), np.vstack([tried, x]))])
+        count = count or max(int(CONSTANTS.round_share * archive.told) // task.batch, 1) * task.batch
+        if 0 < worked < CONSTANTS.first_designs and archive.failed.any():
+            return opening.small_steps(rng, task, archive, count)
+        if worked < CONSTANTS.first_designs or (opening.on_plateau(task, archive) and rng.random() < CONSTANTS.spread_share):
+            return opening.space_filling(rng, task, count, tried)
+        return None
 
-    def _pool_changed(self) -> None:
-        for name in ("_layout", "_home"):
-            vars(self).pop(name, None)
+    def _learn(self) -> None:
+        """Update the trust regions, the portfolio, the line search and the progress from the new outcomes."""
+        archive, layout = self._archive, self._layout
+        sources = archive.notes[:, _SOURCE]
+        new, known = np.flatnonzero(np.isfinite(sources)), np.flatnonzero(np.isnan(sources))
+        if len(new) and len(known):
+            children, parents = np.nonzero(archive.notes[new, _PARENT, None] == archive.keys[known])
+            children, parents = new[children], known[parents]
+            actual = trust_region.gain(layout, known, with_risk(layout.y[children]))
+            predicted = archive.notes[children, _PREDICTED_GAIN]
+            came_true = trust_region.update_radius(archive.trust_radius, parents, children, actual, predicted)
+            gains = np.maximum(layout.home_merit[known].min(axis=0) - layout.home_merit[new], 0.0).sum(axis=1)
+            self._portfolio.learn(sources[new], gains, came_true)
+        if self._lines:
+            own = np.flatnonzero(sources == Source.LINE_SEARCH)
+            change = np.clip((layout.f[own] - self._lines.f) / layout.scale.span, -1e6, 1e6)
+            self._lines.record(archive.x[own], change, layout.violation[own])
+        archive.notes[:] = np.nan
+        self._progress = self._progress.observed(self._task, layout, archive.told)
+        if len(archive) > CONSTANTS.pool:
+            archive.keep(layout.worth_keeping())
+            self._forget_layout()
+
+    def _from_models(self, exploiting: int, exploring: int, pending: Floats) -> Proposals:
+        task, rng, archive, layout = self._task, self._rng, self._archive, self._layout
+        batch, distrust = Proposals.unasked(archive.x[:0]), self._portfolio.distrust
+        if not exploiting + exploring or rng.random() > CONSTANTS.long_run / archive.told + self._portfolio.reward[0]:
+            return batch
+        models = self._trainer.train(rng, archive, layout.holders)
+        breeder = Breeder(task, rng, archive, layout, models, exploiting, distrust)
+        acquisition = Acquisition(rng, layout, breeder, archive.x)
+        self._progress = self._progress.predicted(task, layout, acquisition.predicted_front, archive.told)
+        if switching := rng.binomial(exploiting, CONSTANTS.switch_share * task.space.unordered.any()):
+            batch += _noted(Source.EXPLORE, breeder.switched.x[:switching])
+        if exploiting > len(batch):
+            spread = float(np.clip(CONSTANTS.exploring_inputs / self._trainer.inputs, 0.5, 1.2))
+            pessimism, coming = CONSTANTS.pessimism * distrust, np.vstack([pending, batch.x])
+            batch += self._with_parents(acquisition.choose(exploiting - len(batch), coming, spread, pessimism))
+        if exploring := exploring + rng.binomial(exploiting - len(batch), 1 / 3):
+            chosen = acquisition.choose(exploring, np.vstack([pending, batch.x]), CONSTANTS.optimism, 0.0)
+            batch += _noted(Source.EXPLORE, chosen.x)
+        return batch
+
+    def _with_parents(self, chosen: Candidates) -> Proposals:
+        proposals, everything = _noted(Source.EXPLOIT, chosen.x), np.arange(len(self._archive))
+        proposals.notes[:, _PARENT] = self._archive.keys[chosen.parents]
+        proposals.notes[:, _PREDICTED_GAIN] = trust_region.gain(self._layout, everything, chosen.mean)
+        return proposals
+
+    def _from_lines(self, count: int) -> Proposals:
+        rng, x, layout = self._rng, self._archive.x, self._layout
+        if not count or not len(layout.front):
+            return Proposals.unasked(x[:0])
+        if not self._lines or self._lines.spent(layout):
+            base = rng.choice(layout.holders)
+            self._lines = LineSearch.through(rng, x[base], layout.f[base])
+        return _noted(Source.LINE_SEARCH, self._lines.ask(rng, self._task.space, x[layout.holders], count))
+
+    def _from_variation(self, count: int, tried: Floats) -> Proposals:
+        """Some children repeat a design or break an exact constraint, so more are bred, and those go last."""
+        task, merit = self._task, self._layout.home_merit
+        x = projected(task, variation.offspring(self._rng, task.space, self._archive.x, merit, count + CONSTANTS.mates))
+        first = np.unique(keys_of(np.vstack([tried, x])), return_index=True)[1] - len(tried)
+        useless = ~np.isin(np.arange(len(x)), first) | (exact_violation(task, x) > 0)
+        return _noted(Source.VARIATION, x[np.argsort(useless, kind="stable")[:count]])
+
+    @property
+    def _rough(self) -> bool:
+        return bool(self._lines and self._lines.rough)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._task, self._framers, self._trainer.believed(self._archive), self._archive.told)
+
+    def _forget_layout(self) -> None:
+        vars(self).pop("_layout", None)
 
 
-def _from(source: int, x: Floats) -> Proposals:
-    proposals = Proposals.unasked(x)
-    proposals.notes[:, _SOURCE] = source
-    return proposals
+def _noted(source: Source, x: Floats) -> Proposals:
+    """No design has the key -1."""
+    return Proposals(x, np.tile([float(source), -1.0, 0.0], (len(x), 1)))

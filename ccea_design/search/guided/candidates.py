@@ -1,0 +1,176 @@
+"""Each cylinder's best designs on the models: the candidates, of which a few are then chosen to be simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ccea_design.arrays import Floats, Ints
+from ccea_design.search.guided import trust_region
+from ccea_design.search.guided.archive import Archive
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.guided.layout import Layout
+from ccea_design.search.guided.local_search import LocalSearch
+from ccea_design.search.guided.training import Models
+from ccea_design.search.guided.variation import vary
+from ccea_design.search.projection import exact_violation, projected
+from ccea_design.search.task import Task
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Designs `x`, and the pool rows of their `parents`. Their predicted `mean` has `low` and `high` one std away."""
+
+    x: Floats
+    parents: Ints
+    mean: Floats
+    low: Floats
+    high: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Ints | list[int]) -> Candidates:
+        return Candidates(*(part[rows] for part in vars(self).values()))
+
+    def __add__(self, other: Candidates) -> Candidates:
+        return Candidates(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values())))
+
+
+class Breeder:
+    """Breeds one round's candidates, for at least `count` cylinders. `distrust` narrows the trust regions."""
+
+    def __init__(
+        self,
+        task: Task,
+        rng: np.random.Generator,
+        archive: Archive,
+        layout: Layout,
+        models: Models,
+        count: int,
+        distrust: float,
+    ) -> None:
+        self._task, self._rng, self._archive, self._constraints = task, rng, archive, layout.constraints
+        self.predictor, self.floors, self._model_radius = models.predictor, models.floors, models.radius
+        drawn = layout.drawn_cylinders(rng, int(np.clip(count, CONSTANTS.cylinders, 2 * CONSTANTS.cylinders)))
+        roaming = np.flatnonzero(rng.random(len(drawn)) < np.where(drawn.scout, 1, CONSTANTS.roaming_share))
+        roaming = roaming[: len(roaming) * (CONSTANTS.roaming_share > 0)]
+        switching = rng.integers(len(drawn), size=CONSTANTS.switched_cylinders * task.space.unordered.any())
+        self.cylinders = drawn[np.concatenate([np.arange(len(drawn)), roaming, switching])]
+        self._roaming = len(drawn) + np.arange(len(roaming))
+        self._switching = len(drawn) + len(roaming) + np.arange(len(switching))
+        self._layout = layout
+        lenient = rng.random(len(self.cylinders)) < CONSTANTS.lenient_share
+        self._holders = models.rows[layout.merit(self.cylinders, models.rows, lenient).argmin(axis=0)]
+        self._radius = np.minimum(archive.trust_radius[self._holders], models.radius * 100 ** (-rng.random() * distrust))
+
+    @cached_property
+    def best(self) -> Candidates:
+        """For each cylinder, the models' optimum within the trust region of a holder."""
+        space, centres = self._task.space, self._archive.x[self._holders]
+        x, origin = self._evolve(self.predictor.predict, centres, self._radius)
+        radius, parents = self._radius[origin], self._holders[origin]
+        far = self.optimistic[self._roaming]
+        x[self._roaming], radius[self._roaming], parents[self._roaming] = far.x, self._model_radius, far.parents
+        for row in self._switching:
+            x[row], parents[row] = self._with_another_choice(row)
+            radius[row] = CONSTANTS.first_radius * self._rng.random()
+        box = trust_region.box(space, self._archive.x[parents], radius)
+        if CONSTANTS.x_sub:
+            free = self._rng.random(x.shape) < (CONSTANTS.x_sub / x.shape[1]) ** self._rng.random((len(x), 1))
+            box = np.where(free, box[0], x), np.where(free, box[1], x)
+        margin_stds = CONSTANTS.margin_stds * self._rng.random((len(x), 1))
+        x = LocalSearch(self.predictor, space, self.cylinders, self._constraints).minimise(x, box, margin_stds)
+        return self._candidates(self._snapped(x, self._archive.x[parents]), parents)
+
+    @cached_property
+    def partial(self) -> Candidates:
+        """Designs part of the way from the parents to the best candidates, where the models are surer."""
+        best, rng = self.best, self._rng
+        start, share = self._archive.x[best.parents], rng.random((len(best), 1))
+        whole_steps = (self._task.space.pitch > 0) | (rng.random(share.shape) < 0.5)
+        taken = np.where(whole_steps, rng.random(start.shape) < share, share)
+        return self._candidates(self._task.space.snap(start + taken * (best.x - start)), best.parents)
+
+    @cached_property
+    def optimistic(self) -> Candidates:
+        """For each cylinder, the best design anywhere by the lower confidence bound.
+
+        It starts from a cross of its holder with any design, so that it may lie in another valley.
+        """
+        rng, m, constraints = self._rng, self._task.objectives, self._constraints
+        stds = rng.uniform(0.5, 1.5) * CONSTANTS.optimism
+
+        def lower_confidence_bound(x: Floats) -> Floats:
+            mean, low, high = self.predictor.predict_bounds(x, stds)
+            allowed = np.clip(mean[:, m:], constraints.lower, constraints.upper)
+            return np.hstack([low[:, :m], np.clip(allowed, (low + mean)[:, m:] / 2, (high + mean)[:, m:] / 2)])
+
+        centres = self._archive.x[self._holders]
+        if self._model_radius >= 1:
+            crossed = rng.random(centres.shape) < rng.random((len(centres), 1))
+            centres = np.where(crossed, rng.choice(self._archive.x, len(centres)), centres)
+        x, origin = self._evolve(lower_confidence_bound, centres, np.full(len(centres), self._model_radius))
+        return self._candidates(self._snapped(x, self._archive.x[self._holders[origin]]), self._holders[origin])
+
+    @property
+    def switched(self) -> Candidates:
+        """The best candidates that were made to change a choice, the most promising first."""
+        found, m, constraints = self.best[self._switching], self._task.objectives, self._constraints
+        cylinders = self.cylinders[self._switching]
+        hoped = np.clip(np.clip(found.mean[:, m:], constraints.lower, constraints.upper), found.low[:, m:], found.high[:, m:])
+        merit = cylinders.fitness(found.low[:, :m]) + CONSTANTS.mild_penalty * constraints.violation(hoped)
+        held = cylinders.fitness(self._layout.f[self._holders[self._switching]])
+        return found[np.argsort(merit - held, kind="stable")]
+
+    def _with_another_choice(self, cylinder: int) -> tuple[Floats, int]:
+        """A start that differs from the holder in one choice, and its parent: the holder, or the best with that choice."""
+        rng, space, x, parent = self._rng, self._task.space, self._archive.x, self._holders[cylinder]
+        axis = rng.choice(np.flatnonzero(space.unordered))
+        level = rng.choice(np.setdiff1d(np.asarray(space.grids[axis]), x[parent, axis]))
+        if len(rows := np.flatnonzero(x[:, axis] == level)) and rng.random() < 0.5:
+            parent = rows[self._layout.merit(self.cylinders[np.array([cylinder])], rows, True).argmin()]
+        return np.where(np.arange(x.shape[1]) == axis, level, x[parent]), int(parent)
+
+    def _evolve(self, predict: Callable[[Floats], Floats], centres: Floats, radius: Floats) -> tuple[Floats, Ints]:
+        """Each cylinder's best design (k, d), and which of the `centres` (k, d) it descends from.
+
+        A child stays within `radius` (k,) of its centre, and is offered to every cylinder.
+        """
+        rng, space, own = self._rng, self._task.space, np.arange(len(centres))
+
+        def merit(x: Floats) -> Floats:
+            y = predict(x)
+            fitness = np.nan_to_num(self.cylinders.fitness(y[:, None, : self._task.objectives]), nan=1e12)
+            return np.asarray(fitness + CONSTANTS.penalty * self._constraints.violation(y)[:, None])
+
+        best, origin, held = centres.copy(), own.copy(), merit(centres)[own, own]
+        for _ in range(CONSTANTS.generations):
+            parents = np.resize(rng.permutation(own), max(CONSTANTS.brood, 2 * len(own)))
+            mates = best[rng.integers(len(own), size=(2, len(parents)))]
+            step = radius[origin[parents], None] * 10 ** -rng.random((len(parents), 1))
+            box = trust_region.box(space, centres[origin[parents]], radius[origin[parents]])
+            children = projected(self._task, space.snap(np.clip(vary(rng, space, best[parents], mates, step), *box)))
+            offered = merit(children)
+            winner = offered.argmin(axis=0)
+            won = offered[winner, own] < held
+            best[won], held[won] = children[winner[won]], offered[winner, own][won]
+            origin[won] = origin[parents[winner[won]]]
+        return best, origin
+
+    def _snapped(self, x: Floats, parents: Floats) -> Floats:
+        """Snap variables that have barely left a bound back onto it, unless that does harm: it is the models' error."""
+        snapped = np.where(((parents == 0) | (parents == 1)) & (np.abs(x - parents) < CONSTANTS.snap), parents, x)
+        both = self.predictor.predict(np.vstack([x, snapped])).reshape(2, len(x), -1)
+        fitness, violation = self.cylinders.fitness(both[..., : self._task.objectives]), self._constraints.violation(both)
+        harmless = (violation[1] <= violation[0]) & (fitness[1] < fitness[0] + CONSTANTS.behind)
+        return np.where(harmless[:, None], snapped, x)
+
+    def _candidates(self, x: Floats, parents: Ints) -> Candidates:
+        """One that cannot be made to keep the exact constraints falls back on its parent."""
+        x = projected(self._task, x)
+        x = np.where(exact_violation(self._task, x)[:, None] > 0, self._archive.x[parents], x)
+        return Candidates(x, parents, *self.predictor.predict_bounds(x, 1.0))

@@ -1,0 +1,69 @@
+"""The constraints and the risk of failure, in units that make their violations comparable.
+
+A *prediction* has the columns of an outcome and one more, the *risk*, which is positive where evaluations fail.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ccea_design.arrays import Floats
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.task import Task
+
+# The violation of a failed evaluation, which is above that of any other.
+FAILED = 1e13
+# The least width of an exact equality's band, in its unit. `projected` takes a design the rest of the way.
+_BAND = 1e-3
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Bounds on the last c columns of a prediction, and the `unit` of each: its usual distance from the bound."""
+
+    lower: Floats
+    upper: Floats
+    unit: Floats
+
+    @classmethod
+    def of(cls, task: Task, y: Floats) -> Constraints:
+        unit = np.maximum(task.usual_excess(y), task.usual_excess(y[: CONSTANTS.mates]))
+        slack = np.zeros(len(unit))
+        if (exact := task.exact[task.objectives :]).any():
+            unit = np.where(exact, task.exact_units, unit)
+            slack = exact * np.maximum(_BAND * unit - (task.upper - task.lower), 0.0) / 2
+        return cls(np.append(task.lower - slack, -np.inf), np.append(task.upper + slack, 0.0), np.append(unit, 1.0))
+
+    def sides(self, predicted: Floats) -> tuple[Floats, Floats]:
+        """(..., c) each: how far values lie below their lower bounds, and above their upper bounds."""
+        values = predicted[..., -len(self.unit) :]
+        return (self.lower - values) / self.unit, (values - self.upper) / self.unit
+
+    def violation(self, predicted: Floats, margin: Floats | float = 0.0) -> Floats:
+        """(...,): the sum over the constraints. Values may be missing only where another is known to be broken."""
+        total = np.minimum(np.fmax(np.maximum(*self.sides(predicted)) + margin, 0.0).sum(axis=-1), FAILED / 10)
+        return np.where(np.isfinite(predicted).all(axis=-1) | (total > 0), total, FAILED)
+
+    def margin(self, deviation: Floats) -> Floats:
+        """(..., c): how far to stay inside each bound: a model's `deviation`, but not much, nor half a narrow band."""
+        wanted = np.minimum(np.nan_to_num(deviation[..., -len(self.unit) :]) / self.unit, CONSTANTS.widest_margin)
+        return np.asarray(np.minimum(wanted, (self.upper - self.lower) / self.unit / 3))
+
+    def log_probability_of_feasibility(self, predicted: Floats, std: Floats) -> Floats:
+        """(n,): for independent normal errors (Schonlau, Welch and Jones 1998)."""
+        std = std[:, -len(self.unit) :] / self.unit + 1e-12
+        below, above = self.sides(predicted)
+        # A value on its bound is feasible, and an exact one has no error that could take it across.
+        within_near = log_ndtr((1e-11 - np.maximum(below, above)) / std)
+        beyond_far = log_ndtr(np.minimum(below, above) / std)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            each = within_near + np.log1p(-np.exp(np.minimum(beyond_far - within_near, 0.0)))
+        return np.asarray(np.nan_to_num(each, nan=-1e100, neginf=-1e100).sum(axis=1))
+
+
+def with_risk(y: Floats) -> Floats:
+    """Outcomes in the form of predictions."""
+    return np.column_stack([y, np.full(len(y), -1.0)])

@@ -1,0 +1,54 @@
+"""Designs for the rounds in which there is nothing to model yet."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ccea_design.arrays import Floats
+from ccea_design.search.guided.archive import Archive
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.projection import exact_violation, projected
+from ccea_design.search.start import farthest_from, first_designs
+from ccea_design.search.task import Task
+
+
+def size(task: Task, inputs: int) -> int:
+    """How many designs come before the first model."""
+    return max(CONSTANTS.first_designs, min(inputs + 1, CONSTANTS.first_designs + inputs // 2))
+
+
+def diagonal(task: Task, inputs: int) -> Floats:
+    """The centre of the box and, with many variables, other designs that have all at the same share of their ranges.
+
+    Sizes often have to grow together, and random designs of many variables all have a mean near the middle.
+    """
+    count = 2 * (inputs // CONSTANTS.inputs_per_diagonal // 4) + 1
+    levels = (np.arange(count) + 0.5) / count
+    levels = levels[np.argsort(np.abs(levels - 0.5), kind="stable")]
+    x = projected(task, task.space.snap(np.repeat(levels[:, None], task.space.dimensions, axis=1)))
+    return np.asarray(x[exact_violation(task, x) == 0])
+
+
+def space_filling(rng: np.random.Generator, task: Task, count: int, tried: Floats) -> Floats:
+    """A Latin hypercube; one that is too small to spread by itself is picked from a larger one."""
+    if count >= CONSTANTS.first_designs:
+        return first_designs(rng, task, count, tried)
+    return farthest_from(tried, first_designs(rng, task, CONSTANTS.first_designs * count, tried), count)
+
+
+def small_steps(rng: np.random.Generator, task: Task, archive: Archive, count: int) -> Floats:
+    """Designs close to the few that worked: at most half as far as the nearest failure."""
+    worked = rng.choice(archive.x[~archive.failed], count)
+    step = np.minimum(cdist(worked, archive.x[archive.failed]).min(axis=1, keepdims=True) / 2, CONSTANTS.first_step)
+    direction = rng.normal(size=worked.shape) * ~task.space.unordered
+    direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300
+    return task.space.snap(worked + direction * np.maximum(step, task.space.pitch))
+
+
+def on_plateau(task: Task, archive: Archive) -> bool:
+    """Whether an objective, or a constraint that is broken, has had only one value so far."""
+    y = archive.y[~archive.failed]
+    constant = (np.fmin.reduce(y, initial=np.inf) == np.fmax.reduce(y, initial=-np.inf)) & ~task.exact
+    matters = np.append(np.ones(task.objectives, dtype=bool), (task.excess(y) > 0).any(axis=0))
+    return bool((constant & matters & (np.isfinite(y).sum(axis=0) > 1)).any())

@@ -1,0 +1,92 @@
+"""Decides that more simulations are unlikely to improve the table by more than the task's precision.
+
+The *gain* from one front to another is the IGD+ of the first against the second, in a region's own scale, less the
+IGD+ that even a full table leaves between its rows. It is measured twice: to the front that the models predict, and
+from the front of some evaluations ago. The search has converged when both have stayed within the precision for a short
+while, or the second alone for a long while, which shows that what the models promise is not there.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ccea_design.arrays import Floats
+from ccea_design.preference.dominance import shortfall
+from ccea_design.preference.selection import thin
+from ccea_design.preference.spacing import farthest_first
+from ccea_design.search.guided.acquisition import PredictedFront
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.guided.layout import Layout
+from ccea_design.search.task import Task
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The `front` (flattened) and each table's `rows` when either last gained, which was after `moved_at` evaluations.
+
+    `predicted_gain` is the latest, and `promised_at` is when it was last above the precision.
+    """
+
+    moved_at: int
+    promised_at: int
+    front: list[float] = field(default_factory=list)
+    rows: list[int] = field(default_factory=list)
+    predicted_gain: float | None = None
+
+    def state(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def observed(self, task: Task, layout: Layout, told: int) -> Progress:
+        """After a look at the front so far."""
+        rows = [min(len(inside), region.designs) for inside, region in zip(layout.inside, task.regions)]
+        if self.front and len(layout.front):
+            rows = np.maximum(rows, self.rows).tolist()
+            before = np.reshape(self.front, (-1, task.objectives))
+            gains = (_realised_gain(task, layout, region, before) for region in range(len(rows)))
+            if rows == self.rows and max(gains) <= task.precision:
+                return self
+        kept = np.unique(np.concatenate([_sample(layout, region) for region in range(len(rows))]))
+        return replace(self, moved_at=told, front=layout.f[kept].ravel().tolist(), rows=rows)
+
+    def predicted(self, task: Task, layout: Layout, front: PredictedFront, told: int) -> Progress:
+        """After a look at the front that the models predict."""
+        if not len(layout.front) or not len(front.f):
+            return replace(self, promised_at=told, predicted_gain=None)
+        gaps, gain = np.maximum(front.shortfall(layout.f[layout.front]).min(axis=0), 0.0), 0.0
+        for region in range(len(task.regions)):
+            if (own := (front.cylinders.region == region) & ~front.cylinders.scout).any():
+                gain = max(gain, gaps[own] @ front.weights[own] - _between_rows(task, layout, region))
+        return replace(self, promised_at=told if gain > task.precision else self.promised_at, predicted_gain=float(gain))
+
+    def converged(self, task: Task, told: int) -> bool:
+        least = max(CONSTANTS.least_window, 2 * task.batch)
+        short = max(least, CONSTANTS.short_window * told)
+        long = max(4 * least, CONSTANTS.window_per_variable * task.space.dimensions, CONSTANTS.long_window * told)
+        full = self.rows == [region.designs for region in task.regions]
+        foreseen = full and told - max(self.promised_at, self.moved_at) >= short
+        return bool(self.front) and (foreseen or told - self.moved_at >= long)
+
+
+def _sample(layout: Layout, region: int) -> Any:
+    """Rows that stand for the region's front; the nearest one, if the region has not been reached."""
+    frame, rows = layout.frames[region], layout.inside[region]
+    if not len(rows):
+        return layout.front[np.argsort(frame.shape.distance(layout.f[layout.front], layout.scale), kind="stable")[:1]]
+    return rows[thin(frame.scale(layout.f[rows]), CONSTANTS.pool // 2)]
+
+
+def _realised_gain(task: Task, layout: Layout, region: int, before: Floats) -> float:
+    scale = layout.frames[region].scale
+    gaps = shortfall(scale(before), scale(layout.f[_sample(layout, region)])).min(axis=0)
+    return float(gaps.mean() - _between_rows(task, layout, region) * (gaps > 0).mean())
+
+
+def _between_rows(task: Task, layout: Layout, region: int) -> float:
+    """The mean shortfall of an even table from the region's other designs, which no more designs would remove."""
+    z, designs = layout.frames[region].scale(layout.f[_sample(layout, region)]), task.regions[region].designs
+    if len(z) <= designs:
+        return 0.0
+    return float(shortfall(z[farthest_first(z, designs)], z).min(axis=0).sum() / (len(z) - designs))

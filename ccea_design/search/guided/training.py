@@ -1,0 +1,125 @@
+"""Which designs a round's models learn from, and when their hyperparameters are fitted again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ccea_design.arrays import Floats, Ints
+from ccea_design.preference.spacing import farthest_first
+from ccea_design.search.guided import risk
+from ccea_design.search.guided.archive import Archive
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.guided.tolerances import Predictor, WorstCase
+from ccea_design.search.task import Task
+from ccea_design.surrogate import likelihood
+from ccea_design.surrogate.outputs import Formulas, Surrogate
+from ccea_design.surrogate.warping import Encoder
+
+_GLOBAL, _LOCAL = range(2)
+
+
+@dataclass(frozen=True)
+class Models:
+    """A `predictor` that holds within `radius` of the pool's designs at `rows`."""
+
+    predictor: Predictor
+    rows: Ints
+    radius: float
+    floors: Floats
+
+
+class Trainer:
+    """Keeps the hyperparameters from round to round: one set for global models, and one for local ones."""
+
+    def __init__(self, task: Task, state: dict[str, Any] | None) -> None:
+        self._task, self._encoder = task, Encoder(task.space)
+        self.inputs = self._encoder.width
+        self._size = int(
+            np.clip(CONSTANTS.training_per_input * self.inputs, CONSTANTS.training, CONSTANTS.most_training)
+        )
+        self._formulas = Formulas(
+            task.space, np.append(task.exact, False), lambda x: np.column_stack([task.compute(x), np.zeros(len(x))])
+        )
+        self._noisy = np.append(np.full(len(task.exact), task.noisy), False)
+        first = np.tile(likelihood.prior_mean(self.inputs), (2, len(task.exact) + 1, 1))
+        self._hyperparameters = np.array(state["hyperparameters"], dtype=float) if state else first
+        self._fitted_at: list[int] = list(state["fitted_at"]) if state else [0, 0]
+
+    def state(self) -> dict[str, Any]:
+        return {"hyperparameters": self._hyperparameters.tolist(), "fitted_at": list(self._fitted_at)}
+
+    def train(self, rng: np.random.Generator, archive: Archive, holders: Ints) -> Models:
+        """Models of the designs near the `holders`; in some rounds of those around one holder, or of the whole pool."""
+        few = CONSTANTS.local_per_input * (self.inputs + 4)
+        local = not self._task.noisy and few < CONSTANTS.training and CONSTANTS.nearby * few < archive.complete.sum()
+        if local and rng.random() < CONSTANTS.local_share:
+            order = np.argsort(cdist(archive.x[rng.choice(holders)][None], archive.x)[0], kind="stable")
+            rows = np.sort(order[archive.complete[order].cumsum() <= few][: self._size])
+            radius = max(float(np.ptp(archive.x[rows], axis=0).mean()), CONSTANTS.least_radius)
+            kind, parents = _LOCAL, rows
+        else:
+            rows = self._training_rows(archive, holders, wide=rng.random() < CONSTANTS.wide_share)
+            kind, parents, radius = _GLOBAL, np.arange(len(archive)), 1.0
+        encoder, x, y = Encoder(self._task.space, 1 / radius), archive.x[rows], self._targets(archive, rows)
+        if kind == _LOCAL or archive.told >= CONSTANTS.refit_growth * self._fitted_at[kind]:
+            self._fit(kind, encoder, x, y, archive.told)
+        surrogate = self._surrogate(archive, kind, encoder, x, y)
+        robust = WorstCase(self._task, surrogate, CONSTANTS.tolerance_reserve) if self._task.tolerances else surrogate
+        return Models(robust, parents, radius, surrogate.floors)
+
+    def believed(self, archive: Archive) -> Floats:
+        """The pool's outcomes as the search takes them: without noise, and with constraints at their worst case."""
+        task = self._task
+        if not (task.noisy or task.tolerances) or not self._fitted_at[_GLOBAL]:
+            return archive.y
+        rows = np.arange(len(archive))[-CONSTANTS.pool // 2 :]
+        surrogate = self._surrogate(archive, _GLOBAL, self._encoder, archive.x[rows], self._targets(archive, rows))
+        y = archive.y
+        if task.noisy:  # constraints stay as measured, since the table takes no design that was seen to break one
+            smooth = surrogate.predict(archive.x)[:, :-1]
+            y = np.where(np.isfinite(y) & (np.arange(y.shape[1]) < task.objectives), smooth, y)
+        return WorstCase(task, surrogate, 1.0).of_outcomes(archive.x, y) if task.tolerances else y
+
+    def _training_rows(self, archive: Archive, holders: Ints, wide: bool) -> Ints:
+        """The holders, the latest designs, and others that are well apart; then the nearest failures."""
+        order = np.argsort(cdist(archive.x, archive.x[np.unique(holders)]).min(axis=1), kind="stable")
+        usable, failed = order[~archive.failed[order]], order[archive.failed[order]]
+        if len(usable) > self._size:
+            latest = np.flatnonzero(~archive.failed)[-int(CONSTANTS.latest_share * self._size) :]
+            near = np.union1d(usable if wide else usable[: int(CONSTANTS.nearby * self._size)], latest)
+            usable = near[farthest_first(archive.x[near], self._size, np.searchsorted(near, latest).tolist())]
+        return np.union1d(usable, failed[: self._size // 2])
+
+    def _targets(self, archive: Archive, rows: Ints) -> Floats:
+        inputs = self._encoder(archive.x[rows]).plain
+        return np.column_stack([archive.y[rows], risk.of_failure(inputs, archive.failed[rows])])
+
+    def _fit(self, kind: int, encoder: Encoder, x: Floats, y: Floats, told: int) -> None:
+        """Each fit goes on from the last, so a few iterations are enough, and fewer still in a long run."""
+        iterations = CONSTANTS.fit_iterations * (1 if self._fitted_at[kind] else 2)
+        iterations //= 1 if told < CONSTANTS.pool else 3
+        self._fitted_at[kind] = told
+        for column in np.flatnonzero(~self._formulas.exact & np.isfinite(y).any(axis=0)):
+            known, start = np.isfinite(y[:, column]), self._hyperparameters[kind, column]
+            noisy = True if self._noisy[column] else None
+            fitted = likelihood.fit(start, encoder(x[known]), y[known, column], iterations, noisy)
+            self._hyperparameters[kind, column] = fitted.round(3)  # keeps the state short
+
+    def _surrogate(self, archive: Archive, kind: int, encoder: Encoder, x: Floats, y: Floats) -> Surrogate:
+        floors = np.full(y.shape[1], -np.inf)
+        if archive.complete.any() and CONSTANTS.x_floor:
+            floors[: self._task.objectives] = _floors(archive.y[archive.complete, : self._task.objectives])
+        return Surrogate(self._formulas, encoder, x, y, self._hyperparameters[kind], floors, self._noisy)
+
+
+def _floors(f: Floats) -> Floats:
+    """(m,): an objective's lowest value if several designs share it, since that is most likely a hard limit.
+
+    Were the models to predict below it, the search would give up real gains for their error.
+    """
+    lowest = f.min(axis=0)
+    return np.where((f <= lowest + 1e-9 * np.ptp(f, axis=0)).sum(axis=0) >= CONSTANTS.ties, lowest, -np.inf)
