@@ -3,9 +3,10 @@
 With u (n, p) the warped and centred inputs, and w (p,) the inverse length scales, the covariance over the signal's
 variance is
 
-    k(u, u') = Matern52(|w * (u - u')|) + linear * u . u' + square * u² . u'² + (1 + linear + square) + noise * [u is u']
+    k(u, u') = Matern52(|w * (u - u')|) + linear * u . u' + square * u² . u'² + (1 + linear + square) + noise * same
 
-(Rasmussen and Williams 2006, eq. 4.17 and section 2.7). A vector of hyperparameters (p + 5,) holds log w and then
+where `same` is 1 for a design with itself (Rasmussen and Williams 2006, eq. 4.17 and section 2.7).
+A vector of hyperparameters (p + 5,) holds log w and then
 log noise, log linear, log square, the input warp, and the log of the output warp's shift.
 """
 

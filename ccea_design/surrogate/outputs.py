@@ -26,7 +26,7 @@ class Surrogate:
     """Predicts q outputs from designs `x` (n, d) and their values `y` (n, q), in which NaN is a missing value.
 
     `hyperparameters` has a row for each output. An output with no value at all is predicted as 0. No modelled output is
-    predicted below its entry in `floors` (q,). The outputs marked in `noisy` (q,) are smoothed, and others interpolated.
+    predicted below its entry in `floors` (q,). Those marked in `noisy` (q,) are smoothed, and others interpolated.
     """
 
     def __init__(

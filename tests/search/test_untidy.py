@@ -70,7 +70,10 @@ def test_a_smooth_problem_stops_soon_after_its_table_is_good():
 
 
 def test_a_finer_precision_takes_more_evaluations():
-    coarse, fine = (len(run(task_of(3, precision=precision), lambda x: two_bowls(x) + np.abs(x[:, :1] - 0.6), 90)[0]) for precision in (0.1, 1e-4))
+    coarse, fine = (
+        len(run(task_of(3, precision=precision), lambda x: two_bowls(x) + np.abs(x[:, :1] - 0.6), 90)[0])
+        for precision in (0.1, 1e-4)
+    )
     assert coarse < fine
 
 
@@ -152,7 +155,9 @@ def test_a_count_of_collisions_is_brought_to_zero():
 
 
 def shares(x):
-    return two_bowls(x, np.pad([0.5, 0.3, 0.2], (0, x.shape[1] - 3)), np.pad([0, 0.1, 0.2, 0.3, 0.4], (0, x.shape[1] - 5)))
+    return two_bowls(
+        x, np.pad([0.5, 0.3, 0.2], (0, x.shape[1] - 3)), np.pad([0, 0.1, 0.2, 0.3, 0.4], (0, x.shape[1] - 5))
+    )
 
 
 @pytest.mark.parametrize("method", [Guided, classic])

@@ -46,7 +46,9 @@ def test_the_gradient_is_right_where_a_fit_to_noise_free_data_ends():
     strong_trend[[kernel.NOISE, kernel.LINEAR]] = -19, 9
     for hyperparameters in (fitted, strong_trend):
         own, numeric = gradients(hyperparameters, x, y, 0.02)
-        assert own[kernel.NOISE : kernel.INPUT_WARP] == pytest.approx(numeric[kernel.NOISE : kernel.INPUT_WARP], abs=0.05)
+        assert own[kernel.NOISE : kernel.INPUT_WARP] == pytest.approx(
+            numeric[kernel.NOISE : kernel.INPUT_WARP], abs=0.05
+        )
 
 
 def test_predictions_agree_with_scikit_learn():
@@ -102,7 +104,9 @@ def test_leaving_one_out_agrees_with_fitting_without_it():
     x, y = rng.random((40, 1)), rng.normal(size=(40, 1))
     hyperparameters = np.array([[1.0, -1.0, -30.0, -30.0, 0.0, 15.0]])
     without = GaussianProcesses(hyperparameters, Inputs(x[1:], 0 * x[1:]), y[1:]).predict(Inputs(x[:1], 0 * x[:1]))
-    assert GaussianProcesses(hyperparameters, Inputs(x, 0 * x), y).leave_one_out()[0] == pytest.approx(without[0], abs=0.01)
+    assert GaussianProcesses(hyperparameters, Inputs(x, 0 * x), y).leave_one_out()[0] == pytest.approx(
+        without[0], abs=0.01
+    )
 
 
 def test_a_floor_holds_for_a_model_and_not_for_an_exact_formula():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,7 +83,10 @@ class Classic:
         return {"x": self._x, "y": self._y, "mark": self._mark, "memory": self._memory, "usual": self._usual}
 
     def state(self) -> dict[str, Any]:
-        arrays = {key: np.where(np.isfinite(array), array.astype(object), None).ravel().tolist() for key, array in self._arrays().items()}
+        arrays = {
+            key: [value if math.isfinite(value) else None for value in array.ravel().tolist()]
+            for key, array in self._arrays().items()
+        }
         return {**arrays, "idle": self._idle.tolist(), "generation": self._generation, "turns": self._turns}
 
     @property

@@ -85,7 +85,10 @@ class Acquisition:
         front = PredictedFront(layout, breeder.cylinders[self._allowed], samples[0, self._allowed])
         shortfall = front.shortfall(samples.reshape(-1, m)).reshape(len(samples), len(offered), -1)
         now = front.shortfall(have).min(axis=0) if len(have) else shortfall[0, self._allowed].max(axis=0) + 1
-        weight = usable * np.exp(CONSTANTS.feasibility_power * (log_feasible - (0 if len(layout.front) else log_feasible[usable].max(initial=-1e9))).clip(max=0))
+        weight = usable * np.exp(
+            CONSTANTS.feasibility_power
+            * (log_feasible - (0 if len(layout.front) else log_feasible[usable].max(initial=-1e9))).clip(max=0)
+        )
         filling = np.zeros(len(offered))
         filling[self._allowed] = self._filling(front, have)
         chosen: list[int] = []

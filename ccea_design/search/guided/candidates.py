@@ -65,7 +65,9 @@ class Breeder:
         self._layout = layout
         lenient = rng.random(len(self.cylinders)) < CONSTANTS.lenient_share
         self._holders = models.rows[layout.merit(self.cylinders, models.rows, lenient).argmin(axis=0)]
-        self._radius = np.minimum(archive.trust_radius[self._holders], models.radius * 100 ** (-rng.random() * distrust))
+        self._radius = np.minimum(
+            archive.trust_radius[self._holders], models.radius * 100 ** (-rng.random() * distrust)
+        )
 
     @cached_property
     def best(self) -> Candidates:
@@ -75,7 +77,7 @@ class Breeder:
         radius, parents = self._radius[origin], self._holders[origin]
         far = self.optimistic[self._roaming]
         x[self._roaming], radius[self._roaming], parents[self._roaming] = far.x, self._model_radius, far.parents
-        for row in self._switching:
+        for row in self._switching.tolist():
             x[row], parents[row] = self._with_another_choice(row)
             radius[row] = CONSTANTS.first_radius * self._rng.random()
         box = trust_region.box(space, self._archive.x[parents], radius)
@@ -121,13 +123,15 @@ class Breeder:
         """The best candidates that were made to change a choice, the most promising first."""
         found, m, constraints = self.best[self._switching], self._task.objectives, self._constraints
         cylinders = self.cylinders[self._switching]
-        hoped = np.clip(np.clip(found.mean[:, m:], constraints.lower, constraints.upper), found.low[:, m:], found.high[:, m:])
+        hoped = np.clip(
+            np.clip(found.mean[:, m:], constraints.lower, constraints.upper), found.low[:, m:], found.high[:, m:]
+        )
         merit = cylinders.fitness(found.low[:, :m]) + CONSTANTS.mild_penalty * constraints.violation(hoped)
         held = cylinders.fitness(self._layout.f[self._holders[self._switching]])
         return found[np.argsort(merit - held, kind="stable")]
 
     def _with_another_choice(self, cylinder: int) -> tuple[Floats, int]:
-        """A start that differs from the holder in one choice, and its parent: the holder, or the best with that choice."""
+        """A start with one choice unlike the holder's, and its parent: the holder, or the best with that choice."""
         rng, space, x, parent = self._rng, self._task.space, self._archive.x, self._holders[cylinder]
         axis = rng.choice(np.flatnonzero(space.unordered))
         level = rng.choice(np.setdiff1d(np.asarray(space.grids[axis]), x[parent, axis]))
@@ -165,7 +169,10 @@ class Breeder:
         """Snap variables that have barely left a bound back onto it, unless that does harm: it is the models' error."""
         snapped = np.where(((parents == 0) | (parents == 1)) & (np.abs(x - parents) < CONSTANTS.snap), parents, x)
         both = self.predictor.predict(np.vstack([x, snapped])).reshape(2, len(x), -1)
-        fitness, violation = self.cylinders.fitness(both[..., : self._task.objectives]), self._constraints.violation(both)
+        fitness, violation = (
+            self.cylinders.fitness(both[..., : self._task.objectives]),
+            self._constraints.violation(both),
+        )
         harmless = (violation[1] <= violation[0]) & (fitness[1] < fitness[0] + CONSTANTS.behind)
         return np.where(harmless[:, None], snapped, x)
 

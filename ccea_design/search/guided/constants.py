@@ -26,11 +26,12 @@ class Constants:
     refit_growth: float = 1.12
     fit_iterations: int = 20
     ties: int = 3
-    failure_border: float = 0.4
+    failure_border: float = 0.25
     failure_evidence: float = 1.5
 
     cylinders: int = 36
     hole_share: float = 0.33
+    row_share: float = 0.17
     jitter: float = 0.8
     behind: float = 0.03
     rho: float = 0.02

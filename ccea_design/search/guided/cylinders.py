@@ -98,7 +98,9 @@ def jittered(rng: np.random.Generator, frame: Frame) -> Floats:
     used, m = frame.axes > 0, frame.axes.shape[1]
     noise = rng.normal(size=frame.axes.shape) * used
     noise -= used * noise.sum(axis=1, keepdims=True) / used.sum(axis=1, keepdims=True)
-    moved = simplex.place(frame.axes + noise * CONSTANTS.jitter * cylinders.spacing(frame.axes) / np.sqrt(max(m - 1, 1)))
+    moved = simplex.place(
+        frame.axes + noise * CONSTANTS.jitter * cylinders.spacing(frame.axes) / np.sqrt(max(m - 1, 1))
+    )
     area = frame.shape if isinstance(frame.shape, Area) else Whole(m)
     moved = area.nearest(np.where(np.isfinite(moved), moved, frame.axes))
-    return moved + 2 * CONSTANTS.behind * (frame.axes - moved)  # aimed at the very rim, half would land outside
+    return np.asarray(moved + 2 * CONSTANTS.behind * (frame.axes - moved))  # aimed at the very rim, half would land outside

@@ -83,11 +83,13 @@ class Layout:
         return Cylinders.joined(parts)
 
     def drawn_cylinders(self, rng: np.random.Generator, count: int) -> Cylinders:
-        """About `count` cylinders for one round: a sample of each region's axes, some through holes, and the scouts."""
+        """About `count` cylinders for one round: on a region's axes, through its holes and its rows, and scouts."""
         each, axes = max(count // len(self.frames), 4), []
         for index, frame in enumerate(self.frames):
             holes = self._holes(rng, index, int(CONSTANTS.hole_share * each))
-            axes.append(np.vstack([rng.permutation(jittered(rng, frame))[: each - len(holes)], holes]))
+            rows = simplex.place(rng.permutation(self.table(index))[: int(np.ceil(CONSTANTS.row_share * each))])
+            own = rng.permutation(jittered(rng, frame))[: each - len(holes) - len(rows)]
+            axes.append(np.nan_to_num(np.vstack([own, holes, rows]), nan=1 / self._task.objectives))
         return self.cylinders(axes)
 
     def merit(self, cylinders: Cylinders, rows: Ints, lenient: Mask | bool = False) -> Floats:
@@ -99,6 +101,11 @@ class Layout:
         strict = _INFEASIBLE * (violation > 0) + CONSTANTS.penalty * violation
         merit += np.where(lenient, CONSTANTS.mild_penalty * violation, strict)
         return np.asarray(merit)
+
+    def table(self, region: int) -> Floats:
+        """Scaled objectives of designs in the region that are far apart: roughly the table that it would show."""
+        z = self.frames[region].scale(self.f[self.inside[region]])
+        return z[farthest_first(z, self._task.regions[region].designs)] if len(z) else z
 
     def spacing(self, region: int) -> float:
         """About the distance between the rows of a full table on the region's front so far, in its frame's scale."""
@@ -116,7 +123,7 @@ class Layout:
             return z[:0]
         cloud = _with_gaps_filled(rng, z)
         spots = cloud[farthest_first(cloud, len(z) + count, range(len(z)))[len(z) :]]
-        return np.nan_to_num(simplex.place(spots), nan=1 / z.shape[1])
+        return simplex.place(spots)
 
     def worth_keeping(self) -> Ints:
         """The rows that a full pool keeps: each cylinder's best few, an even sample of each front, and the latest."""

@@ -29,7 +29,7 @@ _GRID = 200
 
 @dataclass
 class Line:
-    """The positions tried on one variable, their losses against the base design, and how many only traded objectives."""
+    """The positions tried on one variable, their losses against the base, and how many only traded objectives."""
 
     axis: int
     positions: list[float]

@@ -44,7 +44,9 @@ class LocalSearch:
             low, high = (np.where(self.space.pitch > 0, x, side) for side in (low, high))
         return x
 
-    def _descend(self, x: Floats, box: tuple[Floats, Floats], move_limit: Floats, margin: Floats, final: bool) -> Floats:
+    def _descend(
+        self, x: Floats, box: tuple[Floats, Floats], move_limit: Floats, margin: Floats, final: bool
+    ) -> Floats:
         """The best designs met on the way. Updates `move_limit` in place."""
 
         def merits(y: Floats) -> tuple[Floats, Floats]:

@@ -101,7 +101,9 @@ class Guided:
         count = count or max(int(CONSTANTS.round_share * archive.told) // task.batch, 1) * task.batch
         if 0 < worked < CONSTANTS.first_designs and archive.failed.any():
             return opening.small_steps(rng, task, archive, count)
-        if worked < CONSTANTS.first_designs or (opening.on_plateau(task, archive) and rng.random() < CONSTANTS.spread_share):
+        if worked < CONSTANTS.first_designs or (
+            opening.on_plateau(task, archive) and rng.random() < CONSTANTS.spread_share
+        ):
             return opening.space_filling(rng, task, count, tried)
         return None
 

@@ -27,7 +27,9 @@ def minimise(cost: Floats, curvature: Floats, rows: Floats, values: Floats, low:
         wanted = 0.12 * (slack * multiplier).mean(axis=1, keepdims=True) / slack
         ratio = multiplier / slack
         inverse_diagonal = 1 / (curvature + ratio[:, lower] + ratio[:, upper])
-        residual = wanted[:, lower] - wanted[:, upper] - cost - curvature * v - (across @ multiplier[:, own, None])[..., 0]
+        residual = (
+            wanted[:, lower] - wanted[:, upper] - cost - curvature * v - (across @ multiplier[:, own, None])[..., 0]
+        )
         system = (rows * inverse_diagonal[:, None]) @ across
         system[:, diagonal, diagonal] += 1 / ratio[:, own] + _SOFTNESS
         miss = (
@@ -38,10 +40,16 @@ def minimise(cost: Floats, curvature: Floats, rows: Floats, values: Floats, low:
         )
         multiplier_step = np.linalg.solve(system, miss[..., None])
         v_step = inverse_diagonal * (residual - (across @ multiplier_step)[..., 0])
-        slack_step = np.hstack([v_step, -v_step, (wanted[:, own] - multiplier[:, own] - multiplier_step[..., 0]) / ratio[:, own]])
+        slack_step = np.hstack(
+            [v_step, -v_step, (wanted[:, own] - multiplier[:, own] - multiplier_step[..., 0]) / ratio[:, own]]
+        )
         all_multipliers_step = wanted - multiplier - ratio * slack_step
         primal = 1 / np.maximum((slack_step / slack).min(axis=1, keepdims=True) / -0.995, 1.0)
         dual = 1 / np.maximum((all_multipliers_step / multiplier).min(axis=1, keepdims=True) / -0.995, 1.0)
-        v, slack, multiplier = v + primal * v_step, slack + primal * slack_step, multiplier + dual * all_multipliers_step
+        v, slack, multiplier = (
+            v + primal * v_step,
+            slack + primal * slack_step,
+            multiplier + dual * all_multipliers_step,
+        )
     held = (slack < 2e-3) & (slack < multiplier)
     return np.where(held[:, lower], low, np.where(held[:, upper], high, v))

@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
 from ccea_design.arrays import Floats, Mask
 from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.surrogate.kernel import LINEAR, Covariance
+from ccea_design.surrogate.likelihood import prior_mean
+from ccea_design.surrogate.warping import Inputs
 
 _NEIGHBOURS = 3
+# The log variance of the kernel's linear term: a border is taken to be straight until the designs show otherwise.
+_STRAIGHTNESS = 4.0
 
 
-def of_failure(inputs: Floats, failed: Mask) -> Floats:
+def of_failure(inputs: Inputs, failed: Mask) -> Floats:
     """(n,): positive for the designs that failed; -1 for all if failures have nothing to do with the design.
 
-    It is the distance to the nearest design of the other kind, which unlike a label is smooth at the border.
+    It is the smoothest function that is at least 1 at the failures and at most -1 elsewhere (a support vector
+    machine: Cortes and Vapnik 1995), raised so that its zero lies nearer to the designs that worked.
     """
-    risk = np.full(len(failed), -1.0)
-    if failed.any() and not failed.all() and clustered(inputs, failed):
-        across = cdist(inputs[~failed], inputs[failed])
-        border = CONSTANTS.failure_border
-        risk[~failed], risk[failed] = -border * across.min(axis=1), (1 - border) * across.min(axis=0)
-        risk /= np.abs(risk).mean() + 1e-300
-    return risk
+    if not failed.any() or failed.all() or not clustered(inputs.plain, failed):
+        return np.full(len(failed), -1.0)
+    sign, hyperparameters = np.where(failed, 1.0, -1.0), prior_mean(inputs.plain.shape[1])
+    hyperparameters[LINEAR] = _STRAIGHTNESS
+    matrix = Covariance.of(hyperparameters, inputs - inputs.mean()).matrix
+    factor = np.linalg.cholesky(matrix * sign * sign[:, None])
+    weights = nnls(factor.T, solve_triangular(factor, np.ones(len(sign)), lower=True), maxiter=100 * len(sign))[0]
+    risk = sign * np.maximum(sign * (matrix @ (sign * weights)), 1.0) + 1 - 2 * CONSTANTS.failure_border
+    return np.asarray(risk / np.abs(risk).mean())
 
 
 def clustered(inputs: Floats, failed: Mask) -> bool:

@@ -58,8 +58,11 @@ class Progress:
         gaps, gain = np.maximum(front.shortfall(layout.f[layout.front]).min(axis=0), 0.0), 0.0
         for region in range(len(task.regions)):
             if (own := (front.cylinders.region == region) & ~front.cylinders.scout).any():
-                gain = max(gain, gaps[own] @ front.weights[own] - _between_rows(task, layout, region))
-        return replace(self, promised_at=told if gain > task.precision else self.promised_at, predicted_gain=float(gain))
+                coverage = gaps[own] @ front.weights[own] - _between_rows(task, layout, region)
+                gain = max(gain, coverage, _gain_of_rows(layout, region, front.f[own]))
+        return replace(
+            self, promised_at=told if gain > task.precision else self.promised_at, predicted_gain=float(gain)
+        )
 
     def converged(self, task: Task, told: int) -> bool:
         least = max(CONSTANTS.least_window, 2 * task.batch)
@@ -82,6 +85,13 @@ def _realised_gain(task: Task, layout: Layout, region: int, before: Floats) -> f
     scale = layout.frames[region].scale
     gaps = shortfall(scale(before), scale(layout.f[_sample(layout, region)])).min(axis=0)
     return float(gaps.mean() - _between_rows(task, layout, region) * (gaps > 0).mean())
+
+
+def _gain_of_rows(layout: Layout, region: int, predicted: Floats) -> float:
+    """By how much predictions beat the table's rows in every objective, over the rows that had a cylinder."""
+    lead = (layout.table(region)[:, None] - layout.frames[region].scale(predicted)).min(axis=2).max(axis=1)
+    aimed = np.sort(lead)[-int(np.ceil(CONSTANTS.row_share * len(predicted))) :]
+    return float(np.maximum(aimed, 0.0).mean()) if len(aimed) else 0.0
 
 
 def _between_rows(task: Task, layout: Layout, region: int) -> float:

@@ -95,7 +95,7 @@ class Trainer:
         return np.union1d(usable, failed[: self._size // 2])
 
     def _targets(self, archive: Archive, rows: Ints) -> Floats:
-        inputs = self._encoder(archive.x[rows]).plain
+        inputs = self._encoder(archive.x[rows])
         return np.column_stack([archive.y[rows], risk.of_failure(inputs, archive.failed[rows])])
 
     def _fit(self, kind: int, encoder: Encoder, x: Floats, y: Floats, told: int) -> None:

@@ -38,5 +38,7 @@ def update_radius(radius: Floats, parents: Ints, children: Ints, actual: Floats,
     factors = np.select([good, actual > 0], [CONSTANTS.expand, np.sqrt(CONSTANTS.shrink)], CONSTANTS.shrink)
     for parent, child, factor in zip(parents, children, factors):
         resized = min(radius[parent] * factor, 1.0)
-        radius[parent] = radius[child] = float(f"{resized:.3g}") if resized > CONSTANTS.least_radius else CONSTANTS.first_radius
+        radius[parent] = radius[child] = (
+            float(f"{resized:.3g}") if resized > CONSTANTS.least_radius else CONSTANTS.first_radius
+        )
     return np.asarray(good)
