@@ -103,4 +103,6 @@ def jittered(rng: np.random.Generator, frame: Frame) -> Floats:
     )
     area = frame.shape if isinstance(frame.shape, Area) else Whole(m)
     moved = area.nearest(np.where(np.isfinite(moved), moved, frame.axes))
-    return np.asarray(moved + 2 * CONSTANTS.behind * (frame.axes - moved))  # aimed at the very rim, half would land outside
+    return np.asarray(
+        moved + 2 * CONSTANTS.behind * (frame.axes - moved)
+    )  # aimed at the very rim, half would land outside
