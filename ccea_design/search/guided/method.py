@@ -35,6 +35,7 @@ class Guided:
         self, task: Task, rng: np.random.Generator, x: Floats, y: Floats, state: dict[str, Any] | None
     ) -> None:
         self._task, self._rng = task, rng
+        state = state if state and "trainer" in state else None  # an earlier release's is of no use
         counts = [min(max(int(1.5 * region.designs), 15), 100) if task.objectives > 1 else 4 for region in task.regions]
         self._framers = [Framer(region, count, task.objectives) for region, count in zip(task.regions, counts)]
         self._archive = Archive(task, x, y, state and state["archive"])
