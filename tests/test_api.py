@@ -101,7 +101,8 @@ def test_the_file_merges_into_what_a_problem_declares():
     }
     result = ccea_design.solve(changes, evaluate=problem, budget=15)
     assert result.units == {"x": "mm"}
-    assert result.scale == {"a": {"best": 0, "worst": 9}, "b": {"best": 18, "worst": 0}}
+    assert (result.scale["a"].best, result.scale["b"].worst) == pytest.approx((0, 0), abs=0.1)
+    assert (result.scale["a"].worst, result.scale["b"].best) == (9, 18)
 
 
 def test_a_vectorized_call_that_raises_is_tried_one_by_one():

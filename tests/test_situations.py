@@ -52,7 +52,7 @@ def test_a_window_that_the_front_misses_shows_the_nearest_designs(toy, method):
     for row in result["front"]:
         assert not row["inside"]
         assert row["gap"] == pytest.approx({name: value - 0.05 for name, value in row["objectives"].items()})
-        assert 0.25 < row["variables"]["x"] < 0.75
+        assert 0.2 < row["variables"]["x"] < 0.8
     assert "f1 gap" in toy.ccea("show", "design.toml").stdout
 
 

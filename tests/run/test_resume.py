@@ -139,7 +139,7 @@ def test_a_busy_run_refuses_a_second_solve_and_can_be_shown(toy):
 
 
 def test_around_searches_near_a_design_and_prints_a_block_that_keeps_it(toy):
-    centre = toy.design(budget=30, designs=5).result().front[2]
+    centre = toy.design(budget=30, designs=5, stop="budget").result().front[2]
     done = toy.ccea("solve", "design.toml", "--around", centre["evaluation"], "--more", 25)
     rows = read_csv(toy.run / "front.csv")
     assert len(toy.calls()) == 55

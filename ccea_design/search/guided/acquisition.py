@@ -15,6 +15,10 @@ from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.cylinders import Cylinders
 from ccea_design.search.guided.layout import Layout
 
+_SAMPLE_PAIRS = 4
+# Candidates closer than this to a design would teach the models nothing.
+_SAME_DESIGN = 1e-5
+
 
 class PredictedFront:
     """The objectives `f` (k, m) that the `cylinders` are predicted to reach, and the `weights` (k,) of these points."""
@@ -63,32 +67,23 @@ class Acquisition:
         prediction errs in its favour, so objectives count as `pessimism` standard deviations worse than predicted.
         """
         breeder, layout, m = self._breeder, self._layout, self._m
-        offered = breeder.best + breeder.optimistic
-        if CONSTANTS.x_partial:
-            offered += breeder.partial
+        offered = breeder.best + breeder.optimistic + breeder.partial
         log_feasible = layout.constraints.log_probability_of_feasibility(
             offered.mean, spread * (offered.high - offered.low) / 2
         )
         apart = cdist(offered.x, np.vstack([self._tried, pending])).min(axis=1)
-        usable = np.isfinite(offered.mean).all(axis=1) & (apart > CONSTANTS.same_design)
-        if not len(self._allowed) or not len(layout.front):
-            order = np.argsort(-log_feasible, kind="stable")
-            if not len(self._allowed):
-                order = np.argsort(layout.constraints.violation(offered.mean), kind="stable")
-            if not len(self._allowed) or CONSTANTS.x_b:
-                order = order[usable[order]]
-                return offered[order[np.sort(np.unique(offered.x[order], axis=0, return_index=True)[1])][:count]]
+        usable = np.isfinite(offered.mean).all(axis=1) & (apart > _SAME_DESIGN)
+        if not len(self._allowed) or not len(layout.front):  # feasibility comes first
+            order = np.flatnonzero(usable)[np.argsort(-log_feasible[usable], kind="stable")]
+            return offered[order[np.sort(np.unique(offered.x[order], axis=0, return_index=True)[1])][:count]]
 
         coming = breeder.predictor.predict(pending) if len(pending) else offered.mean[:0]
         have = np.vstack([layout.f[layout.front], coming[layout.constraints.violation(coming) == 0, :m]])
         samples = self._posterior_samples(offered, spread, pessimism)
         front = PredictedFront(layout, breeder.cylinders[self._allowed], samples[0, self._allowed])
         shortfall = front.shortfall(samples.reshape(-1, m)).reshape(len(samples), len(offered), -1)
-        now = front.shortfall(have).min(axis=0) if len(have) else shortfall[0, self._allowed].max(axis=0) + 1
-        weight = usable * np.exp(
-            CONSTANTS.feasibility_power
-            * (log_feasible - (0 if len(layout.front) else log_feasible[usable].max(initial=-1e9))).clip(max=0)
-        )
+        now = front.shortfall(have).min(axis=0)
+        weight = usable * np.exp(CONSTANTS.feasibility_power * log_feasible)
         filling = np.zeros(len(offered))
         filling[self._allowed] = self._filling(front, have)
         chosen: list[int] = []
@@ -98,15 +93,15 @@ class Acquisition:
                 break
             chosen.append(best)
             now = np.minimum(now, shortfall[:, best, None])
-            weight = weight * (np.linalg.norm(offered.x - offered.x[best], axis=1) > CONSTANTS.same_design)
+            weight = weight * (np.linalg.norm(offered.x - offered.x[best], axis=1) > _SAME_DESIGN)
             distance = np.linalg.norm((samples[0] - samples[0, best]) / layout.scale.span, axis=1)
             filling *= np.minimum(distance / CONSTANTS.full_reward, 1.0)
         return offered[chosen]
 
     def _posterior_samples(self, offered: Candidates, spread: float, pessimism: float) -> Floats:
-        """(samples + 1, n, m): possible objectives, in antithetic pairs after the central one."""
+        """(samples, n, m): possible objectives, in antithetic pairs after the central one."""
         mean, low, high = (part[:, : self._m] for part in (offered.mean, offered.low, offered.high))
-        normal = spread * np.clip(self._rng.normal(size=(CONSTANTS.samples // 2, 1, self._m)), -2, 2)
+        normal = spread * np.clip(self._rng.normal(size=(_SAMPLE_PAIRS, 1, self._m)), -2, 2)
         stds = pessimism + np.concatenate([0 * normal[:1], normal, -normal])
         samples = np.nan_to_num(mean + stds * np.where(stds > 0, high - mean, mean - low), nan=1e100)
         return np.asarray(np.maximum(samples, self._breeder.floors[: self._m]))
@@ -114,7 +109,7 @@ class Acquisition:
     def _filling(self, front: PredictedFront, have: Floats) -> Floats:
         """(k,): a little for a point that lies on the front inside its region, well away from every design there."""
         gain, layout = np.zeros(len(front.f)), self._layout
-        for region, frame in enumerate(layout.frames if len(have) else ()):
+        for region, frame in enumerate(layout.frames):
             own: Ints = np.flatnonzero(front.cylinders.region == region)
             z, others = frame.scale(front.f[own]), frame.scale(have)
             dominated = np.asarray((others[None] <= z[:, None]).all(axis=2)).any(axis=1)

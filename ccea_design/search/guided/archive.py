@@ -97,5 +97,5 @@ def _smoothed(values: Floats, lower: float, upper: float) -> Floats:
     excess = np.maximum(lower - values, values - upper)
     if np.isinf(upper - lower) and (excess > 0).any() and np.nanmin(excess) > -1e-9 * np.median(excess[excess > 0]):
         inwards = 1.0 if np.isfinite(lower) else -1.0
-        values = np.where(excess <= 0, values + inwards * np.median(excess[excess > 0]), values)
+        values = np.where(excess <= 0, values + inwards * np.quantile(excess[excess > 0], 0.25), values)
     return values

@@ -58,7 +58,7 @@ class Breeder:
         drawn = layout.drawn_cylinders(rng, int(np.clip(count, CONSTANTS.cylinders, 2 * CONSTANTS.cylinders)))
         roaming = np.flatnonzero(rng.random(len(drawn)) < np.where(drawn.scout, 1, CONSTANTS.roaming_share))
         roaming = roaming[: len(roaming) * (CONSTANTS.roaming_share > 0)]
-        switching = rng.integers(len(drawn), size=CONSTANTS.switched_cylinders * task.space.unordered.any())
+        switching = rng.integers(len(drawn), size=int(2 * CONSTANTS.switch_share * CONSTANTS.cylinders) * task.space.unordered.any())
         self.cylinders = drawn[np.concatenate([np.arange(len(drawn)), roaming, switching])]
         self._roaming = len(drawn) + np.arange(len(roaming))
         self._switching = len(drawn) + len(roaming) + np.arange(len(switching))
@@ -81,9 +81,6 @@ class Breeder:
             x[row], parents[row] = self._with_another_choice(row)
             radius[row] = CONSTANTS.first_radius * self._rng.random()
         box = trust_region.box(space, self._archive.x[parents], radius)
-        if CONSTANTS.x_sub:
-            free = self._rng.random(x.shape) < (CONSTANTS.x_sub / x.shape[1]) ** self._rng.random((len(x), 1))
-            box = np.where(free, box[0], x), np.where(free, box[1], x)
         margin_stds = CONSTANTS.margin_stds * self._rng.random((len(x), 1))
         x = LocalSearch(self.predictor, space, self.cylinders, self._constraints).minimise(x, box, margin_stds)
         return self._candidates(self._snapped(x, self._archive.x[parents]), parents)

@@ -1,4 +1,8 @@
-"""Every tuning number of the guided method, with its reason. `docs/method.md` says what each mechanism is worth."""
+"""The tuning numbers of the guided method, each with its reason. `docs/method.md` says what the mechanisms are worth.
+
+Lengths in design space are shares of a variable's range, objectives are in the region's scale, and a constraint's unit
+is its usual distance from its bound. An *input* is an ordered variable, or one value of a choice.
+"""
 
 from __future__ import annotations
 
@@ -7,91 +11,82 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Constants:
-    first_designs: int = 3
-    inputs_per_diagonal: int = 5
-    first_step: float = 0.1
-    spread_share: float = 0.8
-    round_share: float = 0.04
-    pool: int = 600
-    long_run: int = 2000
+    # Rounds
+    first_designs: int = 3  # plus one for two inputs: a model's first guess already beats a random design
+    inputs_per_diagonal: int = 20  # for each so many, two more first designs lie on the box's diagonal
+    small_step: float = 0.1  # from a lone design that works: it stays inside a region of a few percent of the box
+    spread_share: float = 0.8  # of the rounds on a plateau; the others serve the objectives that do vary
+    round_share: float = 0.04  # of the evaluations so far, which keeps the modelling time logarithmic in the budget
+    pool: int = 600  # designs kept, which bounds the time of a round
+    long_run: int = 2000  # evaluations, after which models that have stopped paying are fitted ever more rarely
 
-    training: int = 120
-    training_per_input: int = 8
-    most_training: int = 240
-    nearby: float = 1.6
-    latest_share: float = 0.17
-    local_share: float = 0.35
-    local_per_input: int = 3
-    wide_share: float = 0.25
-    refit_growth: float = 1.12
-    fit_iterations: int = 20
-    ties: int = 3
-    failure_border: float = 0.25
-    failure_evidence: float = 1.5
+    # Models
+    training: int = 120  # designs, or up to twice as many with many inputs: a fit costs the cube of this
+    training_per_input: int = 8  # enough for a slope, a curvature and a length scale
+    nearby: float = 1.6  # training designs are picked, well apart, from so many times as many near the holders
+    local_share: float = 0.35  # of rounds model one holder's surroundings, where the whole is not alike everywhere
+    local_per_input: int = 3  # designs in such a model: a few more than its trend has terms
+    wide_share: float = 0.25  # of the other rounds learn from the whole pool, so that other valleys stay in view
+    refit_growth: float = 1.12  # hyperparameters change little until the evaluations have grown by this factor
+    fit_iterations: int = 20  # each fit goes on from the last
+    failure_border: float = 0.25  # of the way from successes to failures, and so about the share that fails there
+    failure_evidence: float = 1.5  # standard errors by which failures must cluster, to be more than bad luck
 
-    cylinders: int = 36
-    hole_share: float = 0.33
-    row_share: float = 0.17
-    jitter: float = 0.8
-    behind: float = 0.03
-    rho: float = 0.02
-    fence: float = 5.0
-    penalty: float = 30.0
-    scale_half_life: float = 16.0
-    least_scale: float = 0.01
+    # Cylinders
+    cylinders: int = 36  # in a round: enough to outline a front, and few enough to optimise at once
+    hole_share: float = 0.33  # of them aim at holes in the front, and half as many at the table's rows
+    jitter: float = 0.8  # in spacings of the axes, so that neighbouring cylinders just overlap
+    behind: float = 0.03  # axes start so far behind the best corner, or one on an edge would divide by zero
+    rho: float = 0.02  # the weight of the objectives' sum, which makes a design beat one that it dominates
+    fence: float = 5.0  # the penalty outside a region's limits: steeper than a usual trade-off
+    penalty: float = 30.0  # on a violation: more than any gain in fitness could repay
+    mild_penalty: float = 3.0  # lets a good design that barely breaks a constraint be a stepping stone
+    scale_half_life: float = 16.0  # evaluations in which the objectives' spread loses half its say in the scale
 
-    first_radius: float = 0.4
-    least_radius: float = 2e-3
-    good_ratio: float = 0.3
-    expand: float = 1.5
-    shrink: float = 0.6
+    # Trust regions
+    first_radius: float = 0.4  # most of the box, from its middle
+    least_radius: float = 2e-3  # below it a step gains less than any usual precision, so the region opens anew
+    good_ratio: float = 0.3  # of the predicted gain must come true for a region to grow, as is usual
+    resize: float = 1.5  # gentler than the usual 2, since several children resize one region in a round
 
-    roaming_share: float = 0.3
-    lenient_share: float = 0.5
-    mild_penalty: float = 3.0
-    switch_share: float = 0.12
-    switched_cylinders: int = 8
-    brood: int = 160
-    generations: int = 3
-    local_steps: int = 7
-    margin_stds: float = 1.5
-    widest_margin: float = 0.1
-    optimism: float = 2.0
-    snap: float = 0.01
-    tolerance_reserve: float = 1.05
+    # Candidates
+    lenient_share: float = 0.5  # of the cylinders pick their holders by the mild penalty
+    roaming_share: float = 0.3  # of them also search the whole box, since a good model sees other valleys
+    switch_share: float = 0.12  # of designs try another value of a choice, which its first trials may have wronged
+    brood: int = 160  # children on the models in a generation: about four for each cylinder
+    generations: int = 3  # they only have to find the valley, and the local search does the rest
+    local_steps: int = 7  # in each of its two stages, by when the move limits have closed in
+    margin_stds: float = 1.5  # each cylinder keeps up to so many from the constraints, and the acquisition picks
+    widest_margin: float = 0.1  # or an unsure model would keep every candidate far from the edge
+    optimism: float = 2.0  # standard deviations of the lower confidence bound
+    snap: float = 0.01  # a shorter step off a bound is taken for the models' error
+    tolerance_reserve: float = 1.05  # so that a design aimed at its tolerances' edge still holds by later models
 
-    samples: int = 8
-    exploring_inputs: float = 5.0
-    pessimism: float = 3.5
-    feasibility_power: float = 2.0
-    scout_weight: float = 0.25
-    outside_weight: float = 0.01
-    fill_gain: float = 3e-4
-    least_gain: float = 2e-5
-    same_design: float = 1e-5
+    # Acquisition
+    exploring_inputs: float = 5.0  # with more, deviations count for less: exploring pays only in few dimensions
+    pessimism: float = 3.5  # standard deviations for each unit of distrust
+    feasibility_power: float = 2.0  # above 1, since a model is least to be believed beyond a constraint
+    scout_weight: float = 0.5  # the ends of a front, against 1 for all the rest
+    outside_weight: float = 0.01  # of a predicted point that lies outside its region
+    fill_gain: float = 3e-4  # what a row in a hole is worth, so that the table fills once the front is found
+    least_gain: float = 2e-5  # a candidate that is worth less leaves its place to the other sources
 
-    memory: float = 0.9
-    full_reward: float = 0.02
-    least_reward: float = 0.03
-    greed: float = 1.5
-    rough_reward: float = 0.05
-    mates: int = 20
+    # Portfolio
+    memory: float = 0.9  # of a running mean, for each design: the last ten or so count
+    full_reward: float = 0.02  # a gain in merit that is a full success, so that one lucky design does not rule
+    least_reward: float = 0.03  # keeps every source in play; twice more for a line search that has met valleys
+    greed: float = 1.5  # the power of the rewards: the best source gets more than its proportion
+    mates: int = 20  # a cylinder's runners-up, which variation draws on
 
-    line_glance: int = 7
-    line_longest: int = 32
-    line_zoom: float = 40.0
-    grafts: int = 4
+    # Line search
+    line_longest: int = 32  # designs on a line with several valleys: enough to tell about twenty apart
+    line_zoom: float = 40.0  # a line's model expects valleys this many times narrower than the range
+    grafts: int = 4  # holders that are given a line's better value
 
-    short_window: float = 0.25
-    long_window: float = 0.5
-    least_window: int = 12
-    window_per_variable: int = 8
-
-    x_partial: int = 1
-    x_sub: float = 0.0
-    x_floor: int = 1
-    x_b: float = 0.0
-    gain_penalty: float = 0.3
+    # Stopping
+    least_window: int = 12  # evaluations without gain; four times as many where the models still promise more
+    short_window: float = 0.25  # the same as a share of the run, and twice that
+    window_per_variable: int = 8  # the long window has time for a glance along every variable
 
 
 CONSTANTS = Constants()

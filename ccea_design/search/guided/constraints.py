@@ -27,6 +27,7 @@ class Constraints:
     lower: Floats
     upper: Floats
     unit: Floats
+    widest_margin: float
 
     @classmethod
     def of(cls, task: Task, y: Floats) -> Constraints:
@@ -35,7 +36,8 @@ class Constraints:
         if (exact := task.exact[task.objectives :]).any():
             unit = np.where(exact, task.exact_units, unit)
             slack = exact * np.maximum(_BAND * unit - (task.upper - task.lower), 0.0) / 2
-        return cls(np.append(task.lower - slack, -np.inf), np.append(task.upper + slack, 0.0), np.append(unit, 1.0))
+        widest_margin = CONSTANTS.widest_margin if task.feasible(y).any() else 1.0  # the first may lie deep inside
+        return cls(np.append(task.lower - slack, -np.inf), np.append(task.upper + slack, 0.0), np.append(unit, 1.0), widest_margin)
 
     def sides(self, predicted: Floats) -> tuple[Floats, Floats]:
         """(..., c) each: how far values lie below their lower bounds, and above their upper bounds."""
@@ -49,7 +51,7 @@ class Constraints:
 
     def margin(self, deviation: Floats) -> Floats:
         """(..., c): how far to stay inside each bound: a model's `deviation`, but not much, nor half a narrow band."""
-        wanted = np.minimum(np.nan_to_num(deviation[..., -len(self.unit) :]) / self.unit, CONSTANTS.widest_margin)
+        wanted = np.minimum(np.nan_to_num(deviation[..., -len(self.unit) :]) / self.unit, self.widest_margin)
         return np.asarray(np.minimum(wanted, (self.upper - self.lower) / self.unit / 3))
 
     def log_probability_of_feasibility(self, predicted: Floats, std: Floats) -> Floats:

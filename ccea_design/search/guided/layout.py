@@ -60,7 +60,7 @@ class Layout:
         halvings = 1 + (len(front) >= 2 * m) * told / CONSTANTS.scale_half_life
         spread = np.median(lenders if len(front) >= 2 * m else known, axis=0) - front.min(axis=0)
         spread = np.where(spread > 1e-9 * np.ptp(known, axis=0), spread, np.std(known, axis=0))
-        return front, working_scale(front, max(0.5**halvings, CONSTANTS.least_scale) * spread, self._task.pins)
+        return front, working_scale(front, max(0.5**halvings, 0.01) * spread, self._task.pins)
 
     @cached_property
     def home_merit(self) -> Floats:
@@ -87,7 +87,7 @@ class Layout:
         each, axes = max(count // len(self.frames), 4), []
         for index, frame in enumerate(self.frames):
             holes = self._holes(rng, index, int(CONSTANTS.hole_share * each))
-            rows = simplex.place(rng.permutation(self.table(index))[: int(np.ceil(CONSTANTS.row_share * each))])
+            rows = simplex.place(rng.permutation(self.table(index))[: int(np.ceil(CONSTANTS.hole_share / 2 * each))])
             own = rng.permutation(jittered(rng, frame))[: each - len(holes) - len(rows)]
             axes.append(np.nan_to_num(np.vstack([own, holes, rows]), nan=1 / self._task.objectives))
         return self.cylinders(axes)

@@ -65,7 +65,7 @@ class Line:
             return [*((base + steps) % 1.0).tolist(), bound][self.asked :][:count]
         at, loss = np.array(self.profile()).T
         fitted = likelihood.fit(likelihood.prior_mean(1), _inputs(at), loss, CONSTANTS.fit_iterations // 2, noisy=False)
-        near = at[loss.argmin()] + rng.normal(size=_GRID) * CONSTANTS.first_step * 100 ** -rng.random(_GRID)
+        near = at[loss.argmin()] + rng.normal(size=_GRID) * CONSTANTS.small_step * 100 ** -rng.random(_GRID)
         grid = np.sort(np.clip(np.concatenate([rng.random(_GRID), near]), 0.0, 1.0))
         model = GaussianProcesses(fitted[None], _inputs(at), loss[:, None])
         low = model.predict_bounds(_inputs(grid), rng.uniform(0.25, 1.25) * CONSTANTS.optimism)[1][:, 0]

@@ -80,7 +80,7 @@ class Guided:
         count = count or max(int(CONSTANTS.round_share * archive.told) // task.batch, 1) * task.batch
         self._learn()
 
-        shares = rng.multinomial(count, self._portfolio.shares(self._rough))
+        shares = rng.multinomial(count, self._portfolio.shares(self._rough, len(self._layout.front) > 0))
         batch = self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], pending)
         unused = shares[Source.EXPLOIT] + shares[Source.EXPLORE] - len(batch)
         batch += self._from_lines(shares[Source.LINE_SEARCH] + rng.binomial(unused, 0.5))

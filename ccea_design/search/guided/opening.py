@@ -23,7 +23,7 @@ def diagonal(task: Task, inputs: int) -> Floats:
 
     Sizes often have to grow together, and random designs of many variables all have a mean near the middle.
     """
-    count = 2 * (inputs // CONSTANTS.inputs_per_diagonal // 4) + 1
+    count = 2 * (inputs // CONSTANTS.inputs_per_diagonal) + 1
     levels = (np.arange(count) + 0.5) / count
     levels = levels[np.argsort(np.abs(levels - 0.5), kind="stable")]
     x = projected(task, task.space.snap(np.repeat(levels[:, None], task.space.dimensions, axis=1)))
@@ -40,7 +40,7 @@ def space_filling(rng: np.random.Generator, task: Task, count: int, tried: Float
 def small_steps(rng: np.random.Generator, task: Task, archive: Archive, count: int) -> Floats:
     """Designs close to the few that worked: at most half as far as the nearest failure."""
     worked = rng.choice(archive.x[~archive.failed], count)
-    step = np.minimum(cdist(worked, archive.x[archive.failed]).min(axis=1, keepdims=True) / 2, CONSTANTS.first_step)
+    step = np.minimum(cdist(worked, archive.x[archive.failed]).min(axis=1, keepdims=True) / 2, CONSTANTS.small_step)
     direction = rng.normal(size=worked.shape) * ~task.space.unordered
     direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300
     return task.space.snap(worked + direction * np.maximum(step, task.space.pitch))

@@ -30,10 +30,12 @@ class Portfolio:
         """0 while most predicted gains come true, and more as fewer do."""
         return max(1 - CONSTANTS.good_ratio - self.reliability, 0.0)
 
-    def shares(self, rough: bool) -> Floats:
+    def shares(self, rough: bool, feasible: bool) -> Floats:
         """Probability matching (Thierens 2005). `rough`: a line search has met several valleys, and needs time."""
         weight = np.array(self.reward) + CONSTANTS.least_reward
-        weight[Source.LINE_SEARCH] += rough * CONSTANTS.rough_reward
+        weight[Source.LINE_SEARCH] += 2 * rough * CONSTANTS.least_reward
+        if not feasible:  # a line needs a feasible base, and only the models can weigh constraints against each other
+            weight[[Source.EXPLOIT, Source.LINE_SEARCH]] = max(weight[Source.EXPLOIT], 2 * weight[1:].max()), 0.0
         return np.asarray(weight**CONSTANTS.greed / (weight**CONSTANTS.greed).sum())
 
     def learn(self, sources: Floats, gains: Floats, came_true: Mask) -> None:

@@ -55,7 +55,8 @@ class Progress:
         """After a look at the front that the models predict."""
         if not len(layout.front) or not len(front.f):
             return replace(self, promised_at=told, predicted_gain=None)
-        gaps, gain = np.maximum(front.shortfall(layout.f[layout.front]).min(axis=0), 0.0), 0.0
+        gaps = np.maximum(front.shortfall(layout.f[layout.front]).min(axis=0), 0.0)
+        gain = gaps[front.cylinders.scout] @ front.weights[front.cylinders.scout]
         for region in range(len(task.regions)):
             if (own := (front.cylinders.region == region) & ~front.cylinders.scout).any():
                 coverage = gaps[own] @ front.weights[own] - _between_rows(task, layout, region)
@@ -67,7 +68,7 @@ class Progress:
     def converged(self, task: Task, told: int) -> bool:
         least = max(CONSTANTS.least_window, 2 * task.batch)
         short = max(least, CONSTANTS.short_window * told)
-        long = max(4 * least, CONSTANTS.window_per_variable * task.space.dimensions, CONSTANTS.long_window * told)
+        long = max(4 * least, CONSTANTS.window_per_variable * task.space.dimensions, 2 * CONSTANTS.short_window * told)
         full = self.rows == [region.designs for region in task.regions]
         foreseen = full and told - max(self.promised_at, self.moved_at) >= short
         return bool(self.front) and (foreseen or told - self.moved_at >= long)
@@ -88,10 +89,9 @@ def _realised_gain(task: Task, layout: Layout, region: int, before: Floats) -> f
 
 
 def _gain_of_rows(layout: Layout, region: int, predicted: Floats) -> float:
-    """By how much predictions beat the table's rows in every objective, over the rows that had a cylinder."""
+    """The most by which a prediction beats a row of the table in every objective."""
     lead = (layout.table(region)[:, None] - layout.frames[region].scale(predicted)).min(axis=2).max(axis=1)
-    aimed = np.sort(lead)[-int(np.ceil(CONSTANTS.row_share * len(predicted))) :]
-    return float(np.maximum(aimed, 0.0).mean()) if len(aimed) else 0.0
+    return float(lead.max(initial=0.0))
 
 
 def _between_rows(task: Task, layout: Layout, region: int) -> float:

@@ -20,7 +20,7 @@ class Predictor(Protocol):
 
 
 class WorstCase:
-    """Predicts each constraint `reserve` * sum(|slope| * half-width) nearer to its bound. Objectives stay nominal."""
+    """Predicts each modelled constraint `reserve` * sum(|slope| * half-width) nearer to its bound."""
 
     def __init__(self, task: Task, surrogate: Surrogate, reserve: float) -> None:
         self._task, self._surrogate, self._reserve = task, surrogate, reserve
@@ -47,4 +47,4 @@ class WorstCase:
         towards_bound = np.where(task.lower - y[:, columns] > y[:, columns] - task.upper, -1.0, 1.0)
         shift = np.zeros_like(y)
         shift[:, columns] = towards_bound * (np.abs(slopes[:, columns]) @ task.tolerances(x)[..., None])[..., 0]
-        return self._reserve * shift
+        return np.asarray(self._reserve * shift * np.append(~task.exact, False))

@@ -39,7 +39,7 @@ class Trainer:
         self._task, self._encoder = task, Encoder(task.space)
         self.inputs = self._encoder.width
         self._size = int(
-            np.clip(CONSTANTS.training_per_input * self.inputs, CONSTANTS.training, CONSTANTS.most_training)
+            np.clip(CONSTANTS.training_per_input * self.inputs, CONSTANTS.training, 2 * CONSTANTS.training)
         )
         self._formulas = Formulas(
             task.space, np.append(task.exact, False), lambda x: np.column_stack([task.compute(x), np.zeros(len(x))])
@@ -89,7 +89,7 @@ class Trainer:
         order = np.argsort(cdist(archive.x, archive.x[np.unique(holders)]).min(axis=1), kind="stable")
         usable, failed = order[~archive.failed[order]], order[archive.failed[order]]
         if len(usable) > self._size:
-            latest = np.flatnonzero(~archive.failed)[-int(CONSTANTS.latest_share * self._size) :]
+            latest = np.flatnonzero(~archive.failed)[-CONSTANTS.mates :]
             near = np.union1d(usable if wide else usable[: int(CONSTANTS.nearby * self._size)], latest)
             usable = near[farthest_first(archive.x[near], self._size, np.searchsorted(near, latest).tolist())]
         return np.union1d(usable, failed[: self._size // 2])
@@ -111,7 +111,7 @@ class Trainer:
 
     def _surrogate(self, archive: Archive, kind: int, encoder: Encoder, x: Floats, y: Floats) -> Surrogate:
         floors = np.full(y.shape[1], -np.inf)
-        if archive.complete.any() and CONSTANTS.x_floor:
+        if archive.complete.any():
             floors[: self._task.objectives] = _floors(archive.y[archive.complete, : self._task.objectives])
         return Surrogate(self._formulas, encoder, x, y, self._hyperparameters[kind], floors, self._noisy)
 
@@ -122,4 +122,4 @@ def _floors(f: Floats) -> Floats:
     Were the models to predict below it, the search would give up real gains for their error.
     """
     lowest = f.min(axis=0)
-    return np.where((f <= lowest + 1e-9 * np.ptp(f, axis=0)).sum(axis=0) >= CONSTANTS.ties, lowest, -np.inf)
+    return np.where((f <= lowest + 1e-9 * np.ptp(f, axis=0)).sum(axis=0) > 2, lowest, -np.inf)

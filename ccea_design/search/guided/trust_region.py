@@ -25,7 +25,7 @@ def gain(layout: Layout, known: Ints, predicted: Floats) -> Floats:
     front = layout.f[known[layout.violation[known] == 0]]
     z = np.clip(np.nan_to_num(layout.scale(predicted[:, : front.shape[1]]), nan=1e6), -1e6, 1e6)
     ahead = shortfall(layout.scale(front[non_dominated(front)]), z).min(axis=0)
-    return np.asarray(np.maximum(ahead - CONSTANTS.gain_penalty * violation, 0.0))
+    return np.asarray(np.maximum(ahead - CONSTANTS.mild_penalty / 10 * violation, 0.0))
 
 
 def update_radius(radius: Floats, parents: Ints, children: Ints, actual: Floats, predicted: Floats) -> Mask:
@@ -35,7 +35,7 @@ def update_radius(radius: Floats, parents: Ints, children: Ints, actual: Floats,
     models have changed in the meantime.
     """
     good = (actual > 0) & (actual >= CONSTANTS.good_ratio * predicted)
-    factors = np.select([good, actual > 0], [CONSTANTS.expand, np.sqrt(CONSTANTS.shrink)], CONSTANTS.shrink)
+    factors = CONSTANTS.resize ** np.select([good, actual > 0], [1.0, -0.5], -1.0)
     for parent, child, factor in zip(parents, children, factors):
         resized = min(radius[parent] * factor, 1.0)
         radius[parent] = radius[child] = (

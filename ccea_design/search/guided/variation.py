@@ -41,7 +41,7 @@ def vary(rng: np.random.Generator, space: Space, x: Floats, mates: Floats, step:
         Move.DIFFERENCE: x + some * np.minimum(2 * share, 1.0) * (mates[0] - mates[1]),
         Move.STEP_ONE: x + one * normal,
         Move.STEP_SOME: x + some * normal,
-        Move.REDRAW: np.where(one, rng.uniform(-CONSTANTS.first_step, 1 + CONSTANTS.first_step, column), x),
+        Move.REDRAW: np.where(one, rng.uniform(-CONSTANTS.small_step, 1 + CONSTANTS.small_step, column), x),
         Move.TOGETHER: x + step * rng.normal(size=column) + share * (level - x),
         Move.SWAP: swapped,
     }
