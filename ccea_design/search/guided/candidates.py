@@ -58,7 +58,9 @@ class Breeder:
         drawn = layout.drawn_cylinders(rng, int(np.clip(count, CONSTANTS.cylinders, 2 * CONSTANTS.cylinders)))
         roaming = np.flatnonzero(rng.random(len(drawn)) < np.where(drawn.scout, 1, CONSTANTS.roaming_share))
         roaming = roaming[: len(roaming) * (CONSTANTS.roaming_share > 0)]
-        switching = rng.integers(len(drawn), size=int(2 * CONSTANTS.switch_share * CONSTANTS.cylinders) * task.space.unordered.any())
+        switching = rng.integers(
+            len(drawn), size=int(2 * CONSTANTS.switch_share * CONSTANTS.cylinders) * task.space.unordered.any()
+        )
         self.cylinders = drawn[np.concatenate([np.arange(len(drawn)), roaming, switching])]
         self._roaming = len(drawn) + np.arange(len(roaming))
         self._switching = len(drawn) + len(roaming) + np.arange(len(switching))

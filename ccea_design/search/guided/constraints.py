@@ -37,7 +37,12 @@ class Constraints:
             unit = np.where(exact, task.exact_units, unit)
             slack = exact * np.maximum(_BAND * unit - (task.upper - task.lower), 0.0) / 2
         widest_margin = CONSTANTS.widest_margin if task.feasible(y).any() else 1.0  # the first may lie deep inside
-        return cls(np.append(task.lower - slack, -np.inf), np.append(task.upper + slack, 0.0), np.append(unit, 1.0), widest_margin)
+        return cls(
+            np.append(task.lower - slack, -np.inf),
+            np.append(task.upper + slack, 0.0),
+            np.append(unit, 1.0),
+            widest_margin,
+        )
 
     def sides(self, predicted: Floats) -> tuple[Floats, Floats]:
         """(..., c) each: how far values lie below their lower bounds, and above their upper bounds."""
