@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
+import numpy as np
 from rich.console import Console
 
 from ccea_design.cli import terminal
@@ -11,17 +13,20 @@ from ccea_design.cli.designs import print_designs
 from ccea_design.cli.scatter import print_scatter
 from ccea_design.config.regions import in_words
 from ccea_design.config.spec import Spec
-from ccea_design.errors import counted, listed
+from ccea_design.errors import counted, listed, log
+from ccea_design.report.arrays import arrays_of
+from ccea_design.report.columns import unknown_columns
 from ccea_design.report.failures import by_reason
 from ccea_design.report.insights import exchange_sentence
 from ccea_design.report.summary import Summary
-from ccea_design.results import GROUPS, Evaluation, Insight, Row, brief, values_of
+from ccea_design.results import GROUPS, Evaluation, Insight, Row, brief, flat
 from ccea_design.run.folder import WorkFolders
 
 # What follows a result on the screen: how the run ended, its files, up to four commands to go on with, and the prompt.
 _CLOSING_LINES = 9
 # The short form has at least so many rows, however low the terminal is.
 _FEWEST_ROWS = 3
+_ORIGINS = {"baseline": "the baseline", "user": "your own design", "told": "told", "imported": "imported"}
 
 
 def print_result(console: Console, summary: Summary, rows: list[Row]) -> None:
@@ -33,6 +38,8 @@ def print_result(console: Console, summary: Summary, rows: list[Row]) -> None:
         terminal.prose(console, summary.result.title, "bold")
     print_scatter(console, summary, rows)  # first, so that the table is what stays on a short screen
     _print_tables(console, summary, rows)
+    for mistake in unknown_columns(summary):
+        log.warning(mistake)
     if rows and rows is summary.result.front and not _fits(console, lambda: _print_tables(console, summary, rows)):
         roles = _roles(summary)
         while len(roles) > _FEWEST_ROWS and not _fits(console, lambda: _print_in_short(console, summary, roles)):
@@ -62,22 +69,29 @@ def _print_tables(console: Console, summary: Summary, rows: list[Row]) -> None:
         terminal.prose(console, f"Region {region.name}: {state}", "bold cyan" if own[0].inside else "bold yellow")
         terminal.prose(console, f"{_capital(in_words(region, spec.objectives, spec.units))}.", "dim")
         terminal.say(console)
-        left_out += print_designs(console, summary, own)
+        left_out += print_designs(console, summary, _with_baseline(summary, own))
         _print_knee(console, summary, own)
     if result.least_violating:
         terminal.say(console)
         terminal.prose(console, "No feasible design was found. These violate the constraints least:", "bold red")
         terminal.say(console)
-        left_out += print_designs(console, summary, result.least_violating)
+        left_out += print_designs(console, summary, _with_baseline(summary, result.least_violating))
     elif not result.front:
         terminal.prose(console, "There is no feasible design yet.")
     if left_out:
         where = "front.csv" if result.front else "result.json"
         terminal.prose(console, f"Also in {where}: {listed(dict.fromkeys(left_out), 8)}.", "dim")
+    if summary.comparison:
+        terminal.prose(console, summary.comparison, "bold")
     if result.notes:
         terminal.say(console)
     for note in result.notes:
         terminal.prose(console, note, "yellow")
+
+
+def _with_baseline(summary: Summary, rows: list[Row]) -> list[Row]:
+    baseline = summary.result.baseline
+    return rows if not baseline or any(row.evaluation == baseline.evaluation for row in rows) else [*rows, baseline]
 
 
 def _print_knee(console: Console, summary: Summary, rows: list[Row]) -> None:
@@ -97,6 +111,8 @@ def _roles(summary: Summary) -> list[tuple[Row, str]]:
             row = next((row for row in own if row.evaluation in knees), own[len(own) // 2])
             role = "knee of" if row.evaluation in knees else "in" if row.inside else "outside"
             found.append((row, "knee" if role == "knee of" and len(result.regions) == 1 else f"{role} {region.name}"))
+    if result.baseline:
+        found.insert(1, (result.baseline, "baseline"))
     for name, objective in summary.spec.objectives.items():
         best = min(result.front, key=lambda row: objective.sign * float(row.objectives[name]))
         found.append((best, f"{'least' if objective.sign > 0 else 'most'} {name}"))
@@ -111,6 +127,8 @@ def _print_in_short(console: Console, summary: Summary, roles: list[tuple[Row, s
     terminal.prose(console, f"In short, from {counted(len(result.front), 'design')}. {above} above.", "bold cyan")
     print_designs(console, summary, rows, [role for _, role in roles])
     _print_knee(console, summary, rows)
+    if summary.comparison:
+        terminal.prose(console, summary.comparison, "bold")
 
 
 def _advice(summary: Summary, insight: Insight) -> list[str]:
@@ -130,18 +148,32 @@ def _capital(text: str) -> str:
 
 def print_evaluation(console: Console, spec: Spec, evaluation: Evaluation, exact: bool = True) -> None:
     state = evaluation.status if evaluation.status != "ok" else "feasible" if evaluation.feasible else "not feasible"
-    origin = "imported" if evaluation.source == "imported" else f"{brief(evaluation.seconds, 3)} s"
+    seconds = "" if evaluation.source in ("imported", "told") else f"{brief(evaluation.seconds, 3)} s"
+    origin = ", ".join(filter(None, [_ORIGINS.get(evaluation.source), seconds]))
     terminal.say(console, f"Evaluation {evaluation.evaluation}: {state} ({origin})", "bold")
-    width = min(max(map(len, values_of(evaluation)), default=0), 32)
-    for group in GROUPS:
-        if evaluation[group]:
+    outputs = {name: value for name, value in evaluation.outputs.items() if not isinstance(value, list)}
+    outputs |= arrays_of(spec, evaluation)
+    values: list[dict[str, Any]] = [flat(evaluation.variables), evaluation.objectives, evaluation.constraints, outputs]
+    width = min(max((len(name) for cells in values for name in cells), default=0), 32)
+    for group, cells in zip(GROUPS, values):
+        if cells:
             terminal.say(console, f"  {group}", "dim")
-        for name, value in evaluation[group].items():
-            text = repr(value) if exact and isinstance(value, float) else brief(value)
+        for name, value in cells.items():
+            text = "not in use" if value is None else f"{_value(value, exact)} {spec.units.get(name, '')}".rstrip()
             rule = f"  (must be {spec.constraints[name].rule})" if group == "constraints" else ""
-            terminal.say(console, f"    {name:{width}}  {text} {spec.units.get(name, '')}".rstrip() + rule)
+            terminal.say(console, f"    {name:{width}}  {text}{rule}")
     if evaluation.message:
         terminal.say(console, evaluation.message, "yellow")
+
+
+def _value(value: Any, exact: bool) -> str:
+    if not isinstance(value, list):
+        return repr(value) if exact and isinstance(value, float) else brief(value)
+    numbers = np.array(value, dtype=float)
+    known = numbers[~np.isnan(numbers)].tolist()
+    missing = f" ({len(value) - len(known):,} not a number)" if len(known) < len(value) else ""
+    span = f", least {brief(min(known))}, largest {brief(max(known))}" if known else ""
+    return f"{counted(len(value), 'value')}{missing}{span}"
 
 
 def print_one(console: Console, summary: Summary, evaluation: Evaluation) -> None:

@@ -57,7 +57,7 @@ def _print_drivers(console: Console, spec: Spec, name: str, drivers: Drivers) ->
     source = "" if drivers.fit is None else f": predicted by a model, fit {drivers.fit:.2f}"
     if drivers.verdict == Verdict.FORMULA:
         source = ": computed from its formula"
-    decades = ", by decades" if name in spec.objectives and getattr(spec.objectives[name], "log", False) else ""
+    decades = ", by decades" if name in spec.objectives and spec.objectives[name].log else ""
     terminal.say(console)
     terminal.prose(console, f"{name}{decades}{source}", "bold")
     if not drivers.importance:

@@ -13,9 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from ccea_design.cli import terminal
+from ccea_design.errors import listed
+from ccea_design.results import brief
 from ccea_design.run.progress import Progress
 
-_REGIONS_SHOWN = 8
+_REGIONS_SHOWN, _OBJECTIVES_SHOWN = 8, 6
 _STOPPING = "Waiting for the evaluations that are running. Press Ctrl-C again to end them now."
 
 
@@ -44,9 +46,8 @@ class _PlainLines:
         if (now := time.monotonic()) >= self._due and progress.spent != self._spent:
             self._due, self._spent = now + min(max(5, (now - self._started) / 4), 60), progress.spent
             regions = ", ".join(f"{name} {held}/{asked}" for name, held, asked in progress.regions[:_REGIONS_SHOWN])
-            terminal.say(
-                terminal.err, f"{progress.spent}/{progress.budget} evaluations, {_details(progress)}; {regions}"
-            )
+            counts = f"{progress.spent}/{progress.budget} evaluations, {_details(progress)}; {regions}"
+            terminal.say(terminal.err, ". ".join([counts, *outlook(progress)]))
 
 
 def _panel(progress: Progress) -> Group:
@@ -59,7 +60,18 @@ def _panel(progress: Progress) -> Group:
     for index, (name, done, total) in enumerate(bars):
         bar = ProgressBar(total=total, completed=done, width=20, complete_style="cyan", finished_style="green")
         grid.add_row(Text(terminal.clean(name)), bar, f"{done}/{total}", "designs" if index else _details(progress))
-    return Group(grid, *([Text(_STOPPING, "yellow")] if progress.stopping else []))
+    lines = [Text(terminal.clean(line)) for line in outlook(progress)]
+    return Group(grid, *lines, *([Text(_STOPPING, "yellow")] if progress.stopping else []))
+
+
+def outlook(progress: Progress) -> list[str]:
+    """Each best value may come from another design. The gain is a share of the front's extent."""
+    best = [f"{name} {brief(value, 4)} {unit}".rstrip() for name, value, unit in progress.best]
+    lines = [f"Best so far: {listed(best, _OBJECTIVES_SHOWN)}"] if best else []
+    if (gain := progress.expected_gain) is not None:
+        share = "under 0.1%" if gain < 0.001 else f"{gain:.{1 if gain < 0.1 else 0}%}"
+        lines.append(f"Predicted gain still to come: {share} of the front's extent")
+    return lines
 
 
 def _details(progress: Progress) -> str:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from rich.console import Console
 
-from ccea_design.arrays import Floats
+from ccea_design.arrays import Floats, as_numbers
 from ccea_design.cli import terminal
+from ccea_design.config.spec import Spec
 from ccea_design.errors import listed
 from ccea_design.report.summary import Summary
 from ccea_design.results import Row, labelled
@@ -63,8 +64,14 @@ def print_scatter(console: Console, summary: Summary, rows: list[Row]) -> None:
     points = np.array([[row.objectives[name] for name in names] for row, _ in marked], dtype=float)
     if not (np.ptp(points, axis=0) > 1e-9 * np.abs(points).max(axis=0)).all():
         return
+    if (baseline := summary.result.baseline) and _has_place(spec, baseline, names):
+        marked.append((baseline, _BASELINE))
+        points = np.vstack([points, [baseline.objectives[name] for name in names]])
     sizes = min(_WIDTH, console.width - _MARGIN), _HEIGHT
-    across, up = (Axis(values.min(), values.max(), cells) for values, cells in zip(points.T, sizes))
+    across, up = (
+        Axis(values.min(), values.max(), cells, spec.objectives[name].log)
+        for name, values, cells in zip(names, points.T, sizes)
+    )
     plot = "\n".join(_lines(points, [mark for _, mark in marked], across, up))
     title = " against ".join(labelled(name, spec.units) for name in reversed(names))
     terminal.say(console)
@@ -73,6 +80,11 @@ def print_scatter(console: Console, summary: Summary, rows: list[Row]) -> None:
     words = [f"{mark} {name}" for name, mark in legend.items()]
     words += [f"{mark} {name}" for mark, name in ((_KNEE, "knee"), (_BASELINE, "baseline")) if mark in plot]
     terminal.prose(console, "   ".join(words), "dim")
+
+
+def _has_place(spec: Spec, row: Row, names: list[str]) -> bool:
+    values = as_numbers(np.array([row.objectives.get(name) for name in names], dtype=object))
+    return all(np.isfinite(spec.objectives[name].minimised(value)) for name, value in zip(names, values))
 
 
 def _lines(points: Floats, marks: list[str], across: Axis, up: Axis) -> list[str]:

@@ -16,24 +16,31 @@ from ccea_design.results import brief
 
 _GUTTER = "  "
 _LONGEST_TEXT = 32
+# Values that go by decades are written with exponents once the largest is this many times the least.
+_WIDE = 100
 
 
 @dataclass(frozen=True)
 class TableColumn:
+    """`marks` has a sign to put before each value, or is empty. With `decades`, small values keep their digits."""
+
     name: str
     unit: str
     values: Sequence[Value | None]
+    marks: Sequence[str] = ()
+    decades: bool = False
 
     @cached_property
     def cells(self) -> list[str]:
         floats = [value for value in self.values if isinstance(value, float) and math.isfinite(value)]
-        spec = number_format(floats)
-        return [
+        spec = ".3e" if self.decades and floats and max(floats) > _WIDE * min(floats) else number_format(floats)
+        cells = [
             format(value + 0.0, spec)
             if isinstance(value, float)
             else _short(" ".join(terminal.clean(brief(value)).split()))
             for value in self.values
         ]
+        return [mark + cell for mark, cell in zip(self.marks, cells)] or cells
 
     @cached_property
     def heading(self) -> list[str]:

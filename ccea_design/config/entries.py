@@ -234,6 +234,11 @@ class ManualEntry(Entry):
     """What is measured for each design; by default, what the objectives and constraints need."""
 
 
+class ReportEntry(Entry):
+    columns: Annotated[Paths, Field(max_length=limits.OUTPUTS)] = Field(default_factory=list)
+    """The variables and outputs that the table shows, in the terminal and in the report."""
+
+
 class SimulatorEntry(Entry):
     depends: Paths = Field(default_factory=list)
     """More files that count as part of the simulator."""
@@ -340,3 +345,4 @@ class DesignFile(Entry):
     regions: list[RegionEntry] = Field(default_factory=list)
     search: SearchEntry | None = None
     run: RunEntry | None = None
+    report: ReportEntry | None = None

@@ -49,6 +49,7 @@ class Spec:
     """`tables` is the same content as design-file data, with nothing left for a plugin to declare.
 
     `simulated`: outputs come from a simulator, or are told. `manual` then names them, if they can only be told.
+    `command_outputs` are those that `[command]` names; None if the simulator is no command.
     """
 
     title: str
@@ -63,6 +64,8 @@ class Spec:
     regions: tuple[Region, ...]
     search: entries.SearchEntry
     run: entries.RunEntry
+    report: entries.ReportEntry
+    command_outputs: tuple[str, ...] | None
     simulated: bool
     manual: tuple[str, ...] | None
     tables: dict[str, Any]
@@ -70,11 +73,18 @@ class Spec:
     def snapshot(self) -> dict[str, Any]:
         """All that `restored` needs to show a run without its design file or its plugin."""
         search = {**self.search.model_dump(exclude_none=True), "batch": self.batch}
-        return {"simulated": self.simulated, "tables": {**self.tables, "search": search}, "rounding": self.rounding}
+        return {
+            "simulated": self.simulated,
+            "tables": {**self.tables, "search": search},
+            "rounding": self.rounding,
+            "command_outputs": self.command_outputs,
+        }
 
     @classmethod
     def restored(cls, snapshot: Mapping[str, Any], folder: Path) -> Spec:
         spec = build_spec(Document(snapshot["tables"], str(folder), folder), None, snapshot["simulated"])
+        if (named := snapshot.get("command_outputs")) is not None:
+            spec = dataclasses.replace(spec, command_outputs=tuple(named))
         return spec.rounded({name: Rounding(*rule) for name, rule in snapshot.get("rounding", {}).items()})
 
     def rounded(self, roundings: Mapping[str, Rounding]) -> Spec:
@@ -207,6 +217,7 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
         document.fault(("title",), f"title = {shown(title)} must be text in quotes.")
     search = salvage(document, ("search",), entries.SearchEntry, data.get("search", {})) or entries.SearchEntry()
     run = salvage(document, ("run",), entries.RunEntry, data.get("run", {})) or entries.RunEntry()
+    report = salvage(document, ("report",), entries.ReportEntry, data.get("report", {})) or entries.ReportEntry()
     if search.classic.alpha <= search.classic.beta:
         alpha, beta = shown(search.classic.alpha), shown(search.classic.beta)
         document.fault(("search", "classic"), f"alpha = {alpha} must be above beta = {beta}.")
@@ -228,7 +239,9 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
     manual = salvage(document, ("manual",), entries.ManualEntry, data["manual"]) if "manual" in data else None
     document.raise_faults()
 
-    as_given = {key: data[key] for key in ("manual", "baseline") if key in data} | ({"cases": cases} if cases else {})
+    as_given = {key: data[key] for key in ("manual", "baseline", "report") if key in data} | (
+        {"cases": cases} if cases else {}
+    )
     spec = Spec(
         title=title,
         folder=document.folder,
@@ -242,6 +255,8 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
         regions=regions,
         search=search,
         run=run,
+        report=report,
+        command_outputs=_named_outputs(data.get("command")),
         simulated=simulated,
         manual=None,
         tables={"title": title, **tables, **as_given, "regions": data.get("regions", [])},
@@ -250,6 +265,13 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
     spec = _made_by_hand(document, spec, manual) if manual and problem is None else spec
     document.raise_faults()
     return spec
+
+
+def _named_outputs(command: object) -> tuple[str, ...] | None:
+    if not isinstance(command, dict):
+        return None
+    named = (command.get(key) for key in ("outputs", "responses"))
+    return tuple(str(name) for names in named if isinstance(names, dict | list) for name in names)
 
 
 def _quantities(

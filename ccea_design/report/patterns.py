@@ -19,8 +19,9 @@ from ccea_design.space.domains import Listed
 
 # A variable that stays within this share of its range counts as the same in all rows.
 _NARROW = 0.05
-# The rank correlation from which a variable is said to follow an objective. Fewer rows agree by chance too often.
-_STEADY, _FEWEST_ROWS = 0.8, 3
+# A variable follows an objective from a rank correlation between these two: the more variables there are and the fewer
+# rows, the higher, since some would agree by chance.
+_STEADY, _PERFECT, _FEWEST_ROWS = 0.8, 0.97, 3
 # A sentence names no more variables than this.
 _NAMED = 6
 # One side of a variable is blamed if it holds this share of the failures, and this share of its evaluations failed.
@@ -103,6 +104,9 @@ def _along_the_front(
     gains = {name: -spec.objectives[name].sign * np.array([row.objectives[name] for row in rows]) for name in names}
     trends: dict[str, list[str]] = {name: [] for name in names}
     unsteady = []
+    # Of k correlations between n unrelated values, the largest is about sqrt(2 ln k / (n - 1)).
+    by_chance = np.sqrt(2 * np.log(1 + 2 * len(moving) * len(names)) / (len(rows) - 1))
+    needed = min(max(_STEADY, by_chance), _PERFECT)
     for name, positions in moving.items():
         agreement = {objective: float(_ranks(positions) @ _ranks(gain)) for objective, gain in gains.items()}
         objective = max(agreement, key=lambda key: abs(agreement[key]))
@@ -113,7 +117,7 @@ def _along_the_front(
             verb, steady = "changes", np.count_nonzero(np.diff(positions[order])) == 1
         else:
             verb = "grows" if change > 0 else "falls"
-            steady = np.sign(change) * agreement[objective] >= _STEADY
+            steady = np.sign(change) * agreement[objective] >= needed
         if steady and len(rows) >= _FEWEST_ROWS:
             trends[objective].append(_with_unit(spec, name, f"{name} {verb} from {first} to {last}"))
         else:

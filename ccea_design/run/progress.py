@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,7 +17,10 @@ _INTERVAL = 0.2
 
 @dataclass(frozen=True, kw_only=True)
 class Progress:
-    """`regions` has each region's name, the designs found in it, and the designs asked for."""
+    """`regions` has each region's name, the designs found in it, and the designs asked for.
+
+    `best` has each objective's name, its best value in any feasible design, and its unit.
+    """
 
     spent: int
     budget: int
@@ -27,6 +30,7 @@ class Progress:
     regions: list[tuple[str, int, int]]
     stopping: bool
     expected_gain: float | None = None
+    best: list[tuple[str, float, str]] = field(default_factory=list)
 
 
 class Tracker:
@@ -38,6 +42,7 @@ class Tracker:
         self._failed = set(earlier.numbers[~earlier.ok].tolist())
         self._front = [earlier.feasible_objectives]
         self._regions = [(region.name, 0, region.designs) for region in spec.regions]
+        self._best: list[tuple[str, float, str]] = []
         self._started = self._last_stored = time.monotonic()
         self._next_show = self._next_count = 0.0
         self._changed = True
@@ -72,6 +77,7 @@ class Tracker:
                 regions=self._regions,
                 stopping=stopping,
                 expected_gain=expected_gain,
+                best=self._best,
             )
         )
 
@@ -79,6 +85,8 @@ class Tracker:
         front = find_front(np.vstack(self._front), self._spec.pins)
         self._front, self._changed = [front.f if front else self._front[0][:0]], False
         if front:
+            best = zip(self._spec.objectives, self._spec.to_user(front.f.min(axis=0)).tolist())
+            self._best = [(name, value, self._spec.units.get(name, "")) for name, value in best]
             regions = self._spec.regions
             held = [(region.on(front.f, front.scale).distance(front.f, front.scale) == 0).sum() for region in regions]
             self._regions = [(r.name, min(int(count), r.designs), r.designs) for r, count in zip(regions, held)]

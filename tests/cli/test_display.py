@@ -9,7 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ccea_design.cli.progress import outlook
 from ccea_design.cli.scatter import Axis
+from ccea_design.run.progress import Progress
 from support import COMMAND, ccea, read_csv
 
 needs_terminal = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
@@ -99,3 +101,57 @@ def test_constants_and_helper_formulas_stay_out_of_the_table(toy):
     formulas = '[formulas]\nrho = 7.8\narea = "x * y"\nprice = "rho * area"'
     table = toy.design(formulas, budget=15, method="classic").ccea("solve", "design.toml").stdout
     assert headings(table) == ["f1", "f2", "x", "y", "price", "tilt"]
+
+
+def test_what_a_command_only_happens_to_print_stays_out_of_the_table(tool):
+    tool.script('toy; echo "pid = $$"; echo "tilt is $X"')
+    tool.command("[command.outputs]\ntilt = { pattern = 'tilt is (.*)' }", budget=8)
+    assert headings(tool.ccea("solve", "design.toml").stdout) == ["f1", "f2", "x", "y", "tilt"]
+    assert "pid" in read_csv(tool.run / "front.csv")[0]
+
+
+def test_the_design_file_chooses_the_columns(toy):
+    variables = "[variables]\nx = [-2, 2]\ny = [-2, 2]\nwall = { lower = 1, upper = 2, size = 2 }"
+    toy.design('[report]\ncolumns = ["wall", "f2", "f11"]', variables=variables, budget=10, method="classic")
+    for command in ("solve", "show"):
+        done = toy.ccea(command, "design.toml")
+        assert headings(done.stdout) == ["wall[0]", "wall[1]", "f2"]
+        assert '"f11" is no single value of this run. Did you mean "f1"?' in done.stderr
+    assert "f1" in read_csv(toy.run / "front.csv")[0]
+    assert 'Did you mean "columns"?' in toy.design("[report]\ncolums = []").ccea("check", "design.toml", code=2).stderr
+
+
+def test_the_baseline_is_marked_and_arrays_are_shown_in_short(toy):
+    toy.plugin('return {"f1": x**2 + y**2, "f2": (x - 1) ** 2 + y**2, "wave": [x * i for i in range(1001)]}')
+    table = toy.design("[baseline]\nx = 0.5\ny = 1", budget=25).ccea("solve", "design.toml").stdout
+    assert re.search(r"^baseline 1 +1\.250* +1\.250* +0\.50* +1", table, re.MULTILINE)
+    assert re.search(r"^│ *B│", table, re.MULTILINE) and "B baseline" in table
+    assert re.search(r"Evaluation \d+ has \d+ % less f1 and \d+ % less f2", table) and "wave" not in table
+    one = toy.ccea("show", "design.toml", "--evaluation", 1).stdout
+    assert "(the baseline, " in one and "wave  1,001 values, least 0, largest 500\n" in one
+
+
+def test_tolerances_and_noise_have_columns_of_their_own(toy):
+    variables = "[variables]\nx = [-2, 2]\ny = { lower = -2, upper = 2, tolerance = 0.1 }"
+    toy.plugin('return {"f1": x**2 + y**2, "f2": (x - 1) ** 2 + y**2, "lean": y}')
+    toy.design("[constraints]\nlean = { min = 0.3 }", variables=variables, budget=50, batch=10, designs=3)
+    assert headings(toy.ccea("solve", "design.toml").stdout)[-3:] == ["lean", "worst", "lean"]
+    toy.plugin('import random\nreturn {"f1": x**2 + y**2 + random.gauss(0, 0.05), "f2": (x - 1) ** 2 + y**2}')
+    table = toy.design(budget=50, batch=10, designs=3, noisy=True).ccea("solve", "design.toml", "--fresh").stdout
+    assert headings(table)[:3] == ["f1", "f1", "+-"] and "+- is one standard error." in table
+
+
+@needs_terminal
+def test_progress_shows_the_best_values(toy):
+    toy.plugin('time.sleep(0.03)\nreturn {"f1": x**2 + y**2, "f2": 5 - (x - 1) ** 2 - y**2}')
+    toy.design(objectives='[objectives]\nf1 = { unit = "[kg]" }\nf2 = "maximize"', budget=40)
+    screen = "\n".join(on_screen(toy.folder, "solve", "design.toml"))
+    f1, f2 = map(float, re.findall(r"Best so far: f1 (\S+) \[kg\], f2 ([-\d.e]+)", screen)[-1])
+    assert f1 < 0.1 and 4.9 < f2 <= 5
+
+
+@pytest.mark.parametrize(("gain", "words"), [(0.25, "25%"), (0.0123, "1.2%"), (0.0, "under 0.1%"), (None, None)])
+def test_progress_shows_the_expected_gain_as_a_prediction(gain, words):
+    counts = {"spent": 9, "budget": 40, "failed": 0, "running": 1, "seconds_left": None, "regions": []}
+    lines = outlook(Progress(**counts, stopping=False, expected_gain=gain))
+    assert lines == ([f"Predicted gain still to come: {words} of the front's extent"] if words else [])

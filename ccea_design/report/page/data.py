@@ -10,17 +10,19 @@ from ccea_design import __version__
 from ccea_design.analysis.convergence import approach
 from ccea_design.analysis.models import thinned
 from ccea_design.config.regions import in_words
+from ccea_design.report.columns import essential_columns
 from ccea_design.report.failures import by_reason
 from ccea_design.report.insights import exchange_sentence, exchange_steps
 from ccea_design.report.page import geometry
+from ccea_design.report.page.curves import curves
 from ccea_design.report.page.points import columns, points, select
 from ccea_design.report.page.predictions import predictions
 from ccea_design.report.patterns import failure_sentence, table_sentences
 from ccea_design.report.summary import Summary
-from ccea_design.results import Row
+from ccea_design.results import Row, flat
 
 _FACTS = ("title", "stop", "evaluations", "failed", "imported", "spent", "budget", "seed", "batch", "notes")
-_REASONS, _NUMBERS = 30, 12
+_REASONS, _NUMBERS, _PENDING = 30, 12, 200
 _CURVE_POINTS, _CURVE_GOALS = 300, 40
 
 
@@ -45,6 +47,16 @@ def page_data(summary: Summary) -> dict[str, Any]:
         "failures": _failures(summary),
         "failing": failure_sentence(summary),
         "patterns": table_sentences(summary),
+        "comparison": summary.comparison,
+        "chosen": essential_columns(summary) if spec.report.columns else None,
+        "manual": spec.manual is not None,
+        "cases": [{"name": name, "inputs": list(inputs.items())} for name, inputs in spec.cases.items()],
+        "pending": [
+            {"evaluation": design.evaluation, "values": list(flat(design.variables).items())}
+            for design in summary.pending[:_PENDING]
+        ],
+        "waiting": result.pending,
+        "curves": curves(summary, selection),
         "models": predictions(summary, selection),
     }
 
@@ -74,6 +86,9 @@ def _rows(summary: Summary, table: list[Row]) -> list[dict[str, Any]]:
             "region": regions.get(row.region),
             "inside": row.inside,
             "gap": list(row.gap.items()),
+            "worst": None if row.worst_case is None else list(row.worst_case.items()),
+            "estimated": row.estimated,
+            "error": None if row.error is None else list(row.error.items()),
             **advice.get(row.evaluation or 0, {}),
         }
         for row in table
@@ -86,7 +101,7 @@ def _regions(summary: Summary) -> list[dict[str, Any]]:
         {
             **outcome,
             "words": in_words(region, spec.objectives, spec.units),
-            **geometry.drawing(region, summary.picks[index] if summary.picks else None, spec.signs),
+            **geometry.drawing(region, summary.picks[index] if summary.picks else None, spec),
         }
         for index, (region, outcome) in enumerate(zip(spec.regions, summary.result.regions))
     ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ccea_design.analysis.table import Picks
 from ccea_design.arrays import Floats
+from ccea_design.config.spec import Spec
 from ccea_design.preference import cylinders, simplex
 from ccea_design.preference.regions import Area, Region, Whole, Window
 
@@ -24,15 +25,17 @@ def corners(objectives: int) -> Floats:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def drawing(region: Region, picks: Picks | None, signs: Floats) -> dict[str, Any]:
+def drawing(region: Region, picks: Picks | None, spec: Spec) -> dict[str, Any]:
     """`limits` in the user's sign and units; or an `outline` and cylinders, as shares."""
     shape = picks.shape if picks else region.shape
     if isinstance(shape, Window):
-        return {"limits": np.sort(np.column_stack([shape.lower, shape.upper]) * signs[:, None]).tolist()}
-    if not picks or not isinstance(shape, Area) or len(signs) < 2:
+        ends = np.stack([shape.lower, shape.upper])
+        return {"limits": np.sort(np.where(np.isfinite(ends), spec.to_user(ends), ends * spec.signs).T).tolist()}
+    objectives = len(spec.objectives)
+    if not picks or not isinstance(shape, Area) or objectives < 2:
         return {}
-    drawn: dict[str, Any] = {} if isinstance(shape, Whole) else {"outline": _outline(shape, len(signs)).tolist()}
-    if len(signs) <= _MOST_OBJECTIVES and region.designs <= _MOST_CYLINDERS:
+    drawn: dict[str, Any] = {} if isinstance(shape, Whole) else {"outline": _outline(shape, objectives).tolist()}
+    if objectives <= _MOST_OBJECTIVES and region.designs <= _MOST_CYLINDERS:
         axes = shape.axes(region.designs)
         drawn |= {"axes": axes.round(5).tolist(), "spacing": cylinders.spacing(axes)}
     return drawn

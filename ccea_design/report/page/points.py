@@ -25,12 +25,16 @@ _REASON_LETTERS = 120
 
 @dataclass(frozen=True)
 class Selection:
-    """The page's points are the `table`, then the evaluations at `rows`. The first `leading` end with the baseline."""
+    """The page's points are the `table`, then the evaluations at `rows`. The first `leading` end with the baseline.
+
+    `marked` are the points that are looked at first: the baseline and the knees.
+    """
 
     table: list[Row]
     rows: Ints
     numbers: list[int | None]
     baseline: int | None
+    marked: list[int]
 
     @property
     def leading(self) -> int:
@@ -40,7 +44,7 @@ class Selection:
 def select(summary: Summary) -> Selection:
     outcomes, front, result = summary.outcomes, summary.front, summary.result
     table = result.front or result.least_violating
-    baseline = None
+    baseline = result.baseline.evaluation if result.baseline else None
     spare = ~np.isin(outcomes.numbers, [row.evaluation or 0 for row in table])
     on_front = front.rows[np.argsort(front.f[:, 0], kind="stable")] if front else np.empty(0, dtype=int)
     parts = []
@@ -54,7 +58,9 @@ def select(summary: Summary) -> Selection:
         spare[rows] = False
     rows = np.concatenate(parts)
     numbers = [row.evaluation for row in table] + outcomes.numbers[rows].tolist()
-    return Selection(table, rows, numbers, numbers.index(baseline) if baseline else None)
+    knees = [insight.evaluation for insight in result.insights if insight.knee]
+    marked = [numbers.index(number) for number in (baseline, *knees) if number]
+    return Selection(table, rows, numbers, marked[0] if baseline else None, marked)
 
 
 def points(summary: Summary, selection: Selection) -> dict[str, Any]:
@@ -122,7 +128,11 @@ def _variable(domain: Domain) -> dict[str, Any]:
 def _quantity(spec: Spec, name: str) -> dict[str, Any]:
     described: dict[str, Any] = {}
     if objective := spec.objectives.get(name):
-        described["sign"] = objective.sign
+        described |= {"sign": objective.sign, "decades": objective.log}
     if bounds := spec.constraints.get(name):
         described |= {"rule": bounds.rule, "limits": [bounds.lower, bounds.upper]}
+    if tolerance := spec.tolerances.get(name):
+        described["tolerance"] = f"{100 * tolerance.size:g} %" if tolerance.relative else f"{tolerance.size:g}"
+    if name not in spec.variables and (parts := spec.split_case(name))[0]:
+        described["case"] = parts
     return described

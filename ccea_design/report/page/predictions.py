@@ -45,7 +45,7 @@ _DIGITS = 3
 def predictions(summary: Summary, selection: Selection) -> dict[str, Any] | None:
     """None for a run with too little to go on, and if a model breaks: the rest of the page does not need them."""
     spec, outcomes = summary.spec, summary.outcomes
-    if not 0 < len(spec.free) <= _MOST_VARIABLES or (outcomes.ok & outcomes.applies).sum() < designs_needed(spec):
+    if not 0 < len(spec.free) <= _MOST_VARIABLES or outcomes.measured.sum() < designs_needed(spec):
         return None
     try:
         with one_thread(), np.errstate(all="ignore"):
@@ -81,11 +81,7 @@ def _predictions(summary: Summary, selection: Selection) -> dict[str, Any]:
 def _swept_designs(summary: Summary, selection: Selection, most: int) -> tuple[Ints, Ints]:
     """The points that get response curves, and their rows: the knees, the baseline and as much of the table as fits."""
     outcomes = summary.outcomes
-    knees = {insight.evaluation for insight in summary.result.insights if insight.knee}
-    marked = [
-        point for point in range(selection.leading) if selection.numbers[point] in knees or point == selection.baseline
-    ]
-    points = np.union1d(thinned(np.arange(selection.leading), most), marked[:most]).astype(int)
+    points = np.union1d(thinned(np.arange(selection.leading), most), selection.marked[:most]).astype(int)
     points = points[[selection.numbers[point] is not None for point in points]] if len(points) else points
     rows = np.searchsorted(outcomes.numbers, [selection.numbers[point] or 0 for point in points])
     allowed = outcomes.applies[rows]

@@ -16,13 +16,13 @@ function curveTraces(point, name, look) {
 const caseColour = (name) =>
   regionColour(
     Math.max(
-      (data.cases ?? []).findIndex((one) => one.name === name),
+      data.cases.findIndex((one) => one.name === name),
       0,
     ),
   );
 
 function plotCurve(plot, { name, unit, limits }, point) {
-  const look = data.cases?.length ? { dash: "dot", width: 1.2 } : { dash: "dot", color: BASELINE.colour };
+  const look = data.cases.length ? { dash: "dot", width: 1.2 } : { dash: "dot", color: BASELINE.colour };
   const others = baselinePoints.filter((other) => other !== point);
   const traces = [...others.flatMap((other) => curveTraces(other, name, look)), ...curveTraces(point, name, {})];
   const across = data.curves.designs[point]?.find((curve) => curve.name === name)?.across ?? "index";
@@ -56,7 +56,7 @@ function drawCurves() {
       designs[point] && charts.some(({ limits }) => limits) && "A red line is a limit. ",
       designs[point] && thinned && "Long arrays are thinned, and keep their peaks. ",
       leftOut && `${counted(leftOut, "more array")} did not fit. `,
-      `ccea-design show with --evaluation ${points.numbers[point] ?? "N"} --json gives every value.`,
+      `Every value: ccea-design show ${data.file || "FILE"} --evaluation ${points.numbers[point] ?? "N"} --json`,
     );
   });
 }

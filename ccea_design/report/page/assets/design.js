@@ -61,13 +61,13 @@ function constraintLine(column, point) {
   const active = rows[point]?.active?.includes(column.name) && badge("active", "tight");
   const mark = breaks(column, column.values[point]) ? badge("broken", "broken") : active;
   const worst = new Map(rows[point]?.worst).get(column.name);
-  const within =
-    worst === undefined || worst === null ? "" : `; at worst ${amount(column, worst)} within the tolerances`;
+  const predicted = rows[point]?.estimated.includes(column.name) ? " (predicted)" : "";
+  const within = worst === undefined ? "" : `; at worst ${amount(column, worst)} within the tolerances${predicted}`;
   return valueLine(column, point, mark, html("span", { class: "hint" }, `must be ${column.rule}${within}`));
 }
 
 function valueGroup(group, line, point) {
-  const known = inGroup(group).filter((column) => isKnown(column, point) && !column.case);
+  const known = inGroup(group).filter((column) => isKnown(column, point) && !(group === "outputs" && column.case));
   return known.length > 0 && [html("h3", {}, group), ...known.map((column) => line(column, point))];
 }
 
@@ -83,13 +83,14 @@ function standing(point) {
   ];
 }
 
-// How each objective differs from the baseline's: in percent, unless that is not above zero.
+// How each objective differs from the baseline's: in percent, unless a value is not above zero.
 function againstBaseline(point) {
   if (data.baseline === null || point === data.baseline || ![point, data.baseline].every(isPlaced)) return false;
   const change = (column) => {
     const [own, base] = [column.values[point], column.values[data.baseline]];
     if (own === base) return `the same ${column.name}`;
     const size = Math.abs(own - base);
+    if (own > 0 && own < base / 20) return `1/${brief(base / own, 2)} of the ${column.name}`;
     const words =
       base > 0 && own > 0 ? `${brief((100 * size) / base, 2)} %` : `${brief(size, 3)} ${column.unit}`.trim();
     return `${words} ${own > base ? "more" : "less"} ${column.name}`;

@@ -46,11 +46,12 @@ function frontTraces() {
       ...(kind === "front" && frontState.colour !== null ? { ...shaded(shown), opacity: 0.5 } : {}),
     })),
   );
+  const rim = frontState.colour === null ? "#fff" : INK;
   const table = frontTrace(ofKind("table"), (shown) => ({
     color: shown.map((point) => (rows[point].inside ? colourOf(point) : "#fff")),
     symbol: shown.map((point) => (rows[point].knee ? "diamond" : "circle")),
     size: rows.length > 200 ? 7 : 11,
-    line: { color: shown.map((point) => (rows[point].inside ? "#fff" : colourOf(point))), width: 1.5 },
+    line: { color: shown.map((point) => (rows[point].inside ? rim : colourOf(point))), width: 1.5 },
     ...shaded(shown),
   }));
   table.error_y = errorBars(frontState.y, table.customdata);

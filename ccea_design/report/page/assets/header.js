@@ -24,7 +24,7 @@ function aimInWords() {
     `M${goals.slice(1)}`,
     `over ${variables}`,
     constraints && `under ${counted(constraints, "constraint")}`,
-    data.cases?.length && `in ${counted(data.cases.length, "case")}`,
+    data.cases.length && `in ${counted(data.cases.length, "case")}`,
   ];
   return `${parts.filter(Boolean).join(", ")}.`;
 }
@@ -41,7 +41,7 @@ function drawHeader() {
     data.imported && fact(whole(data.imported), "imported"),
     fact(whole(data.feasible), "feasible"),
     data.failed && fact(whole(data.failed), "failed"),
-    data.pending?.length && fact(whole(data.pending.length), "pending"),
+    data.waiting && fact(whole(data.waiting), "pending"),
     fact(STOPS[data.stop] ?? data.stop, `${whole(data.spent)}${budget} spent`),
   );
   const empty = data.evaluations + data.imported ? "No feasible design was found." : "Nothing has been evaluated.";

@@ -37,11 +37,15 @@ function columnAxis(column, range, log = column.decades, letters = 50) {
 const BASELINE_MARKER = { symbol: "star", size: 15, color: BASELINE.colour, line: { color: "#fff", width: 1 } };
 
 // The mark on the picked design is a shape, which moves without the points being drawn again.
+// It is a path of four arcs, since on a logarithmic axis Plotly drops the negative half of a circle.
+const RING = "M10,0C10,5.5 5.5,10 0,10C-5.5,10 -10,5.5 -10,0C-10,-5.5 -5.5,-10 0,-10C5.5,-10 10,-5.5 10,0Z";
+
 function ringAt(x, y, more = {}) {
-  const size = { xsizemode: "pixel", ysizemode: "pixel", x0: -10, x1: 10, y0: -10, y1: 10 };
+  const size = { xsizemode: "pixel", ysizemode: "pixel" };
   const visible = x !== undefined && y !== undefined;
   return {
-    type: "circle",
+    type: "path",
+    path: RING,
     visible,
     xanchor: x ?? 1,
     yanchor: y ?? 1,

@@ -9,7 +9,7 @@ const fromLevel = (column, level) => (column.decades ? 10 ** level : level);
 
 // The range takes in the curves, the marks, a limit that is near, and the bands as far as they leave room for the rest.
 function responseRange(column, mean, std, marks) {
-  const own = padded(extent([...mean, ...marks]) ?? [0, 0], 0);
+  const own = extent([...mean, ...marks]) ?? [0, 0];
   const [near, wide] = [padded(own, 1), padded(own, 0.3)];
   const limits = (column.limits ?? []).map((limit) => toLevel(column, limit ?? NaN));
   const bands = mean.flatMap((m, i) =>

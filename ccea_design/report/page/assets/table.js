@@ -28,7 +28,7 @@ function markOf(column, point) {
 // What is not yet certain about a row: the budget did not reach for its tolerances, or for simulating it again.
 function caveatBadges(point) {
   const { worst, error } = rows[point] ?? {};
-  const unchecked = worst === null || worst?.some(([, value]) => value === null);
+  const unchecked = worst === null;
   return [unchecked && badge("tolerances not checked", "tight"), error === null && badge("not repeated", "tight")];
 }
 
@@ -58,7 +58,7 @@ function tableColumns() {
   const telling = (column) => {
     const distinct = new Set(column.values.slice(0, rows.length));
     const dull = distinct.size === 1 && (distinct.has(null) || (column.groups.includes("outputs") && rows.length > 1));
-    return !column.fixed && !dull;
+    return !column.fixed && !dull && !(column.case && column.groups.includes("outputs"));
   };
   const most = Math.max(2 * objectives.length, Math.min(TABLE_COLUMNS, Math.floor(TABLE_CELLS / rows.length)));
   const groups = new Map();
