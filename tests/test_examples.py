@@ -1,9 +1,11 @@
+import itertools
 import runpy
 
 import pytest
+import tomli
 
 import ccea_design
-from support import ROOT, column
+from support import ROOT, column, need_program
 
 EXAMPLES = ROOT / "examples"
 
@@ -28,3 +30,32 @@ def test_the_bracket_model_agrees_with_beam_theory():
     assert found["deflection"] == pytest.approx(deflection, rel=0.01)
     assert found["stress"] == pytest.approx(load * span * depth / 2 / inertia, rel=0.06)
     assert found["mass"] == pytest.approx(7.85e-6 * span * depth * thickness)
+
+
+def test_the_calculix_table_holds_at_every_corner_of_its_lightest_row(tmp_path):
+    need_program("ccx")
+    result = ccea_design.solve(EXAMPLES / "calculix" / "design.toml", out=tmp_path / "run", budget=140)
+    assert len(result.front) == 6 and all(row.inside and row.worst_case["stress"] <= 120 for row in result.front)
+    row, names = result.front[0], ["height[0]", "height[1]", "height[2]", "width"]
+    corners = itertools.product(*[(row[name] - 0.3, row[name] + 0.3) for name in names])
+    (tmp_path / "corners.csv").write_text("\n".join(",".join(map(str, line)) for line in [names, *corners]))
+    design = tomli.loads((EXAMPLES / "calculix" / "design.toml").read_text())
+    design["command"]["templates"]["arm.inp"] = str(EXAMPLES / "calculix" / "arm.inp.in")
+    design["variables"] = {"height": {"lower": 1, "upper": 99, "size": 3}, "width": [1, 99]}
+    del design["baseline"], design["regions"]
+    stress = column(
+        ccea_design.solve(design | {"search": {"start": tmp_path / "corners.csv"}}, budget=32).history, "stress"
+    )
+    assert len(stress) == 16 and row["stress"] < stress.max() <= 120
+    assert stress.max() == pytest.approx(row.worst_case["stress"], rel=0.01)
+
+
+def test_the_lab_example_gives_its_full_table(tmp_path):
+    react = runpy.run_path(str(EXAMPLES / "lab" / "pretend.py"))["react"]
+    with ccea_design.Run(EXAMPLES / "lab" / "design.toml", out=tmp_path) as run:
+        for _ in range(4):
+            for design in run.ask():
+                run.tell(design.evaluation, dict(zip(("yield", "impurity"), react(**design.variables))))
+        result = run.result
+    assert (len(result.front), result.spent, result.imported) == (5, 24, 6)
+    assert column(result.front, "yield").max() > column(result.history[:6], "yield").max()

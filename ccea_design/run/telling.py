@@ -62,13 +62,10 @@ def tell(run: OpenRun, measurements: Sequence[Measurement], **values: object) ->
 
 
 def cancel(run: OpenRun, number: int, **values: object) -> None:
-    if number not in run.pending and number not in [design.number for design in run.store.designs(Stage.CANCELLED)]:
-        finished = run.outcomes.row_of(number) is not None
-        reason = "has a result, so it cannot be cancelled. Tell a new value, or that it failed" if finished else ""
-        raise InputError(f"Evaluation {number} {reason}." if reason else _unknown(run, number))
-    run.store_given(
-        [run.pending[number]._replace(stage=Stage.CANCELLED)] if number in run.pending else [], (), **values
-    )
+    if not (found := [d for d in run.store.designs(Stage.ASKED, Stage.CANCELLED) if d.number == number]):
+        finished = f"Evaluation {number} has a result, so it cannot be cancelled. Tell a new value, or that it failed."
+        raise InputError(_unknown(run, number) if run.outcomes.row_of(number) is None else finished)
+    run.store_given([found[0]._replace(stage=Stage.CANCELLED)], (), **values)
 
 
 def _unknown(run: OpenRun, number: int) -> str:
@@ -92,7 +89,7 @@ class _Telling:
 
     def numbered(self, measurement: Measurement) -> None:
         assert measurement.number is not None
-        if not (old := self._design(measurement.number)):
+        if not (old := self._design(measurement.number)) or old.stage == Stage.QUEUED:  # nobody has seen that one
             self.mistakes.append(measurement.place + _unknown(self._run, measurement.number))
             return
         design = self._with_variables(old, measurement)
@@ -110,6 +107,8 @@ class _Telling:
             self.told.empty += 1
             return
         like = self._design(measurement.number) if measurement.number is not None else None
+        if measurement.number is not None and not like:
+            return
         design = self._with_variables(like or self._blank(), measurement)
         if missing := [name for name in self._spec.variables if design.variables.get(name) is None]:
             advice = "A result with no evaluation number needs a value for every variable."

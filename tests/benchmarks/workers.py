@@ -24,6 +24,8 @@ f2 = "minimize"
 [search]
 stop = "budget"
 method = "{method}"
+[run]
+asynchronous = {asynchronous}
 """
 PLUGIN = """
 import random, time
@@ -56,15 +58,22 @@ def pace(project, workers, budget):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--method", choices=["guided", "classic"], default="guided")
+    parser.add_argument("--asynchronous", action="store_true")
+    parser.add_argument("--spreads", type=float, nargs="+", default=[0.0, 0.8], help="of the sleeps, around 1 s")
     parser.add_argument("--workers", type=int, default=8)
     parser.add_argument("--each", type=int, default=40, help="evaluations for each worker")
     settings = parser.parse_args()
     variables = "\n".join(f"x{index} = [0, 1]" for index in range(6))
-    for spread in (0.0, 0.8):
+    for spread in settings.spreads:
         with tempfile.TemporaryDirectory() as folder:
             project = Path(folder)
             (project / "design.toml").write_text(
-                DESIGN.format(spread=spread, variables=variables, method=settings.method)
+                DESIGN.format(
+                    spread=spread,
+                    variables=variables,
+                    method=settings.method,
+                    asynchronous=str(settings.asynchronous).lower(),
+                )
             )
             (project / "sleeper.py").write_text(PLUGIN)
             one, many = (pace(project, workers, workers * settings.each) for workers in (1, settings.workers))

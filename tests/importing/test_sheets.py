@@ -120,7 +120,7 @@ def test_every_form_gives_the_rows_of_the_clean_file(name):
             "wall_depth;ribs;material\n0.5;2;steel\n1.234.567;2;steel\n",
             'line 3: .*decimal point, as wall_depth = "0.5"',
         ),
-        ("wall_depth ribs material mass\n1 2 al 7075 3\n", "line 2: there are 5 values under 4 headers"),
+        ("wall_depth ribs material mass\n1 2 al 6061 3\n", "line 2: there are 5 values under 4 headers"),
         ("1,2,steel\n", "no row near the top names the variables"),
         ("", "no row near the top"),
         (b"\xd0\xcf\x11\xe0", "old or a password-protected Excel file"),

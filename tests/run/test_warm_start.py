@@ -185,3 +185,25 @@ def test_the_example_in_the_docs_holds_what_its_simulator_gives(tmp_path):
     simulated = ccea_design.solve(file, budget=3, workers=0, fresh=True)
     assert column(simulated.history, "resistance") == pytest.approx(column(imported.history, "resistance"), rel=1e-3)
     assert column(simulated.history, "mass") == pytest.approx(column(imported.history, "mass"), rel=1e-3)
+
+
+def from_file(tmp_path, rows, **search):
+    (tmp_path / "lab.csv").write_text("x,loss\n" + rows.replace(" ", "\n"))
+    design = {
+        "variables": {"x": [0, 1]},
+        "objectives": {"loss": "min"},
+        "search": {"start": tmp_path / "lab.csv", **search},
+    }
+    return ccea_design.solve(design, evaluate=lambda design: {"loss": 100.0}, budget=1)
+
+
+def test_repeated_designs_are_averaged(tmp_path):
+    best = from_file(tmp_path, "0.2,24 0.2,98 0.2,60 0.2,70 0.5,40 0.5,41").front[0]
+    assert (best["x"], best["loss"]) == (0.5, 40.5)
+
+
+def test_a_value_that_stands_for_a_failure(tmp_path, caplog):
+    rows = "0.1,-1 0.2,24 0.3,-1 0.5,40"
+    assert from_file(tmp_path, rows).front[0]["loss"] == -1 and "add start_failed = -1" in caplog.text
+    marked = from_file(tmp_path, rows, start_failed=-1)
+    assert (marked.front[0]["loss"], marked.failed) == (24, 2)
