@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ccea_design.hookspecs import hookimpl
     from ccea_design.results import Evaluation, Proposal, Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Constraint",
     "Evaluation",

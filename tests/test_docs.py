@@ -3,7 +3,9 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
+import tomli
 
 import ccea_design
 from support import ROOT, ccea, column, read_csv
@@ -15,25 +17,74 @@ def snippets(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
+def commands_of(page):
+    return [shlex.split(line)[1:] for block in snippets(page, "sh") for line in block.splitlines()]
+
+
+def tables(page):
+    return [tomli.loads(text) for text in snippets(page, "toml")]
+
+
 def test_the_tutorial(tmp_path):
     (tmp_path / "spring.py").write_text(snippets("docs/tutorial.md", "python")[0])
     (tmp_path / "design.toml").write_text(snippets("docs/tutorial.md", "toml")[0])
-    commands = [shlex.split(line)[1:] for block in snippets("docs/tutorial.md", "sh") for line in block.splitlines()]
+    commands = commands_of("docs/tutorial.md")
     for command in commands[:2]:
         table = ccea(*command, cwd=tmp_path).stdout
-    mass = column(ccea_design.load(tmp_path / "design.run").front, "mass")
-    assert len(mass) == 6 and mass.min() >= 20 and mass.max() <= 80
+    result = ccea_design.load(tmp_path / "design.run")
+    assert len(result.front) == 6 and column(result.front, "mass").max() <= result.baseline["mass"]
+    assert column(result.front, "energy").min() >= result.baseline["energy"]
     assert "more mass buys" in table
     for command in commands[2:]:
         ccea(*command, cwd=tmp_path)
-    assert len(read_csv(tmp_path / "design.run" / "evaluations.csv")) == 60
+    assert len(read_csv(tmp_path / "design.run" / "evaluations.csv")) == result.spent + 20
     assert {row["region"] for row in read_csv(tmp_path / "springs.csv")} == {"around_20"}
+    assert "wire   2.5 mm" in ccea(*commands_of("docs/runs.md")[0], cwd=tmp_path).stdout
 
 
 def test_the_design_file_page(tmp_path):
     (tmp_path / "design.toml").write_text(snippets("docs/design-file.md", "toml")[0])
     mass = column(ccea_design.solve(tmp_path / "design.toml", budget=30).front, "mass")
     assert len(mass) == 10 and mass.max() <= 300
+
+
+def test_the_design_file_page_s_vectors_arrays_and_settings():
+    _, variables, formulas, settings = tables("docs/design-file.md")
+
+    def wing(design):
+        alpha = np.linspace(0, 10, 11)
+        return {"mass": sum(design["wall"]), "alpha": alpha, "cl": alpha / 10, "cd": 0.01 + (alpha / 10) ** 2 / 25}
+
+    design = variables | formulas | settings | {"objectives": {"mass": "min", "best_glide": "max"}}
+    history = ccea_design.solve(design, evaluate=wing, budget=8, workers=1).history
+    assert [history[0][name] for name in ("best_glide", "best_alpha", "cruise_cd")] == pytest.approx([25, 5, 0.02])
+    assert all((e["ribs"] is None) == (e["kind"] == "plain") and len(e["wall"]) == 12 for e in history)
+
+
+def test_the_regions_page_s_baseline():
+    result = ccea_design.solve(tables("docs/design-file.md")[0] | tables("docs/regions.md")[0], budget=30)
+    assert all(row.inside and row["mass"] <= 0.9 * result.baseline["mass"] for row in result.front) and result.front
+
+
+def test_the_page_on_cases_tolerances_and_noise():
+    def bar(design):
+        area = design["width"] * design["depth"]
+        return {"mass": area, "stress": design["load"] / area}
+
+    cases, variables, noisy = tables("docs/cases-and-tolerances.md")
+    design = cases | variables | noisy | {"objectives": {"mass": "min"}, "constraints": {"stress": {"max": 10}}}
+    (row,) = ccea_design.solve(design, evaluate=bar, budget=60).front
+    assert row["gust.stress"] < row["stress"] < row.worst_case["stress"] <= 10 and row.error["mass"] < 1e-9
+
+
+def test_the_page_on_asking_and_telling(tmp_path, monkeypatch, capsys):
+    (tmp_path / "design.toml").write_text(snippets("docs/ask-and-tell.md", "toml")[0], encoding="utf-8")
+    for command in commands_of("docs/ask-and-tell.md"):
+        said = ccea(*command, cwd=tmp_path).stdout
+    assert said.splitlines()[-1].split()[0] == "4"
+    monkeypatch.chdir(tmp_path)
+    exec(snippets("docs/ask-and-tell.md", "python")[0], {})
+    assert "from 6 evaluations; stop: waiting" in capsys.readouterr().out
 
 
 def test_the_plugins_page(tmp_path, capsys):

@@ -34,6 +34,7 @@ class Kind(str, Enum):
     plugin = "plugin"
     command = "command"
     package = "package"
+    manual = "manual"
 
 
 def _number(text: str, name: str = "N") -> typer.models.OptionInfo:
@@ -230,7 +231,7 @@ def init(
         Kind,
         typer.Option(
             case_sensitive=False,
-            help="What computes the outputs: formulas, a Python file, another program, or an installable plugin.",
+            help="What computes the outputs: formulas, a Python file, another program, an installable plugin, or you.",
         ),
     ] = Kind.formulas,
 ) -> None:

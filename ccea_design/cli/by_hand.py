@@ -83,7 +83,7 @@ def _print_proposals(spec: Spec, proposals: list[Proposal]) -> None:
         found = [proposal.predicted.get(name) for proposal in proposals]
         if any(found):
             cells = [(own and f"{brief(own['value'], 3)} +- {brief(own['std'], 2)}") or None for own in found]
-            columns.append(TableColumn(f"predicted {name}", spec.units.get(name, ""), cells))
+            columns.append(TableColumn(name, "predicted", cells))
     key = TableColumn("evaluation", "", [str(proposal.evaluation) for proposal in proposals])
     print_table(terminal.out, key, columns, len(columns), len(columns))
 
@@ -123,7 +123,9 @@ def tell(
     if summary.pending:
         news.append(f"Still pending: {listed((proposal.evaluation for proposal in summary.pending), 10)}.")
     terminal.prose(terminal.err, "\n" + " ".join(news), "bold")
-    terminal.say(terminal.err, f"Next: {command_line('ask', file, *(['--out', out] if out else []))}", "dim")
+    terminal.say(
+        terminal.err, f"Next: {command_line('ask', file, '--to', 'next.csv', *(['--out', out] if out else []))}", "dim"
+    )
 
 
 def _from_flags(spec: Spec, number: int | None, settings: list[str], failed: str | None) -> Measurement:

@@ -44,6 +44,8 @@ def given_designs(spec: Spec, start: Start, records: Records, index: Index, opti
         if row.outputs is not None and (new := _imported(spec, row, key, records, index)):
             given.imports.append(new)
     _announce(start.name, given.imports, options.fresh)
+    if given.imports and (repeats := len(start.designs) - len(rows)):
+        log.info(f"{start.name}: {counted(repeats, 'row')} with the design of an earlier row; outputs are averaged.")
     unmeasured = [row for row in rows.values() if row.outputs is None and row.allowed]
     wanted = [("start", values) for values in _as_simulated(spec, _admitted(spec, start.name, unmeasured))]
     measured = {key for key, row in rows.items() if row.outputs is not None}
@@ -77,15 +79,12 @@ def _distinct(spec: Spec, start: Start) -> dict[int, Known]:
     groups: dict[int, list[Known]] = {}
     for key, row in zip(keys_of(spec, [row.values for row in start.designs]), start.designs):
         groups.setdefault(key, []).append(row)
-    distinct, averaged = {}, 0
+    distinct = {}
     for key, rows in groups.items():
         measured = [row for row in rows if row.outputs is not None and not row.failure]
         distinct[key] = (measured or [row for row in rows if row.failure] or rows)[0]
         if any(row.outputs != measured[0].outputs for row in measured):
             distinct[key] = measured[0]._replace(outputs=merging.averaged([row.outputs or {} for row in measured]))
-            averaged += 1
-    if averaged:
-        log.info(f"{start.name}: averaged the repeated measurements of {counted(averaged, 'design')}.")
     return distinct
 
 

@@ -71,8 +71,8 @@ def test_wrong_forms_are_refused(text):
 ATOMS = st.sampled_from(
     ["a", "t", "x", "s", "f", "gust.f", "load", "low", "`v(out)`", "0", "-1", "1e308", "nothing", "'a'"]
 )
-FORMS = ["{} + {}", "({})[{}]", "({})[1:] * {}", "max({}) / {}", "argmin({}) ** len({})", "interp({}, t, {})", "interp(1, {}, {})",
-         "std({}) == {}", "({} if {} else 1)", "({} and rms({}))", "clip({}, 0, {})"]  # fmt: skip
+FORMS = ["{} + {}", "({})[{}]", "({})[1:] * {}", "max({}) / {}", "argmin({}) ** len({})", "interp({}, t, {})",
+         "interp(1, {}, {})", "std({}) == {}", "({} if {} else 1)", "({} and rms({}))", "clip({}, 0, {})"]  # fmt: skip
 FORMULAS = st.recursive(ATOMS, lambda part: st.builds(str.format, st.sampled_from(FORMS), part, part), max_leaves=8)
 
 

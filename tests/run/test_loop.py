@@ -35,7 +35,7 @@ def test_durations(text, seconds):
 
 @pytest.mark.parametrize("text", [0, -1, True, "", "soon", "8:00", "1e999"])
 def test_a_wrong_duration_is_refused(text):
-    with pytest.raises(InputError, match='time_limit = .* such as "90m"'):
+    with pytest.raises(InputError, match=r'time_limit = .* such as "90m"'):
         ccea_design.solve(DESIGN | {"run": {"time_limit": text}}, evaluate=dict)
 
 
@@ -62,7 +62,7 @@ def test_a_function_runs_here_unless_it_is_to_be_parallel(caplog):
     assert pids() == {os.getpid()} and "Add parallel=True" in caplog.text
     assert os.getpid() not in pids(parallel=True)
     lock = threading.Lock()
-    with pytest.raises(InputError, match="cannot be sent to a worker process: .*lock"):
+    with pytest.raises(InputError, match=r"cannot be sent to a worker process: .*lock"):
         ccea_design.solve(DESIGN, evaluate=lambda d: {"a": lock.locked()}, parallel=True)
 
 

@@ -86,7 +86,7 @@ def test_a_broken_constraint_and_nothing_else_is_infeasible_and_no_failure():
         margin = sum((value - 0.7) ** 2 for value in design.values()) ** 0.5 - 0.24
         return {"margin": margin} | ({} if margin > 0 else {"f1": design["x"], "f2": design["y"] - design["x"]})
 
-    design = LINE | {"variables": dict.fromkeys("xyz", [0, 1]), "constraints": {"margin": {"max": 0}}}
+    design = LINE | {"variables": dict.fromkeys("xyz", (0, 1)), "constraints": {"margin": {"max": 0}}}
     result = ccea_design.solve(design, evaluate=staged, budget=20, seed=2)
     given_up = next(e for e in result.history if not e.feasible)
     assert (result.failed, given_up.status, given_up.objectives) == (0, "ok", {}) and result.front

@@ -29,9 +29,10 @@ def worst_stress(row):
 
 def test_each_row_s_worst_corner_is_simulated_and_holds(tmp_path):
     calls = []
-    solve = lambda **options: ccea_design.solve(
-        BEAM, evaluate=lambda d: calls.append(d) or beam(d), out=tmp_path, **options
-    )
+
+    def solve(budget):
+        return ccea_design.solve(BEAM, evaluate=lambda d: calls.append(d) or beam(d), out=tmp_path, budget=budget)
+
     result = solve(budget=60)
     assert len(result.front) == 5 and result.evaluations < result.spent == len(calls) <= 60
     for row in result.front:

@@ -127,14 +127,20 @@ def test_rounding_gives_what_a_format_would_print(value, digits):
     ],
 )
 def test_a_mistake_in_a_new_key_has_its_place_value_and_rule(tmp_path, keys, words):
-    text = f'[variables]\nkind = {{ choices = ["a", "b"] }}\nv = {{ lower = 0, upper = 1, {keys} }}\n[objectives]\nv = "min"'
+    text = (
+        f'[variables]\nkind = {{ choices = ["a", "b"] }}\n'
+        f'v = {{ lower = 0, upper = 1, {keys} }}\n[objectives]\nv = "min"'
+    )
     (tmp_path / "design.toml").write_text(text)
     with pytest.raises(InputError, match=words):
         ccea_design.solve(tmp_path / "design.toml")
 
 
 def test_pasted_dashes_and_spaces_are_read_as_meant(tmp_path):
-    text = 'title = "A\u2013B"\n[variables]\nx\u00a0=\u00a0[\u20132, \u22121]\n[formulas]\nf = "1\u00a0\u2013 x"\n[objectives]\nf = "min"'
+    text = (
+        'title = "A\u2013B"\n[variables]\nx\u00a0=\u00a0[\u20132, \u22121]\n'
+        '[formulas]\nf = "1\u00a0\u2013 x"\n[objectives]\nf = "min"'
+    )
     (tmp_path / "design.toml").write_text(text, encoding="utf-8")
     result = ccea_design.solve(tmp_path / "design.toml", budget=2)
     assert result.title == "A\u2013B" and all(-2 <= e["x"] <= -1 and e["f"] == 1 - e["x"] for e in result.history)
