@@ -39,7 +39,7 @@ def test_the_tutorial(tmp_path):
         ccea(*command, cwd=tmp_path)
     assert len(read_csv(tmp_path / "design.run" / "evaluations.csv")) == result.spent + 20
     assert {row["region"] for row in read_csv(tmp_path / "springs.csv")} == {"around_20"}
-    assert "wire   2.5 mm" in ccea(*commands_of("docs/runs.md")[0], cwd=tmp_path).stdout
+    assert re.search(r"wire +2.5 mm", ccea(*commands_of("docs/runs.md")[0], cwd=tmp_path).stdout)
 
 
 def test_the_design_file_page(tmp_path):

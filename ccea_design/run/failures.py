@@ -57,7 +57,8 @@ def _absent(names: list[str], outcomes: Outcomes) -> list[str]:
 class Streak:
     """Counts failures in a row, in the order of the evaluations' numbers and not of their ends."""
 
-    def __init__(self, earlier: Outcomes, limit: int | None) -> None:
+    def __init__(self, earlier: Outcomes, limit: int | None, vectorized: bool) -> None:
+        self._vectorized = vectorized
         own = earlier.applies & ~earlier.imported
         self._limit, self._succeeded = limit, bool(earlier.ok[own].any())
         breaks = np.flatnonzero(earlier.ok | np.isin(earlier.state, [State.EXCUSED, State.OUTDATED, State.PENALISED]))
@@ -81,7 +82,7 @@ class Streak:
             elif number not in self._failed:
                 self._failed.append(number)
             # A vectorized call's results come together, and a streak that has already ended in them stops nothing.
-            if len(outcomes.numbers) == 1 or not self._expected or self._expected[0] not in self._ended:
+            if not self._vectorized or not self._expected or self._expected[0] not in self._ended:
                 self.too_long = len(self._failed) >= (
                     self._limit or (LATER_STREAK if self._succeeded else FIRST_STREAK)
                 )

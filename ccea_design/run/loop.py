@@ -209,7 +209,7 @@ class Loop:
 
     def _watch(self) -> None:
         run = self._run
-        self._streak = Streak(run.outcomes, run.spec.run.max_failures)
+        self._streak = Streak(run.outcomes, run.spec.run.max_failures, run.project.source.vectorized)
         self._tracker = Tracker(run.spec, run.outcomes, run.budget, self._show) if self._show else None
 
     def _without_baseline(self) -> Stop:

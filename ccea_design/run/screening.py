@@ -38,6 +38,7 @@ def build_task(spec: Spec) -> Task:
         batch=spec.batch,
         precision=spec.search.precision,
         noisy=spec.search.noisy,
+        tolerances=spec.encoding.half_widths if spec.tolerances and not exact[len(spec.objectives) :].all() else None,
     )
 
 

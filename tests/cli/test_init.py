@@ -44,3 +44,8 @@ def test_the_package_builds_and_passes_its_own_tests_once_installed(tmp_path):
     )
     assert "2 passed" in done.stdout, done.stdout
     assert "Evaluation 1" in ccea("check", "design.toml", cwd=folder, env=installed).stdout
+
+
+def test_the_manual_kind_asks(tmp_path):
+    ccea("init", "--kind", "manual", cwd=tmp_path)
+    assert len(json.loads(ccea("ask", "design.toml", "--json", cwd=tmp_path).stdout)) == 4
