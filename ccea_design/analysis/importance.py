@@ -18,9 +18,11 @@ from ccea_design.preference.spacing import distances
 
 # The least cross-validated R² of a model that is used at all. Noise lowers it even for a perfect model.
 _LEAST_FIT, _LEAST_NOISY_FIT = 0.7, 0.5
-# Both are shares of the variance over the bounds: the model's own uncertainty, and its cross-validated error with
-# each design weighted by the volume nearest to it. On Ishigami's function, indices are off by over 0.05 beyond them.
-_MOST_UNCERTAINTY, _MOST_ERROR = 0.04, 0.1
+# The most that two shares of the variance over the bounds may be: the model's own uncertainty, and its cross-validated
+# error with each design weighted by the volume nearest to it. Beyond them, indices of test functions were often off by
+# over 0.05. Where fewer than so many designs carry that weight, both are rough estimates, and must be lower.
+_WELL_SPREAD = 50
+_LIMITS, _SPARSE_LIMITS = (0.06, 0.07), (0.02, 0.03)
 # Each variable must have been tried over this share of its range. A model cannot know of a bend that it never saw.
 _LEAST_RANGE = 0.6
 # Points at which the two shares are measured, which gives them to about a tenth of their size.
@@ -94,11 +96,13 @@ def _validate(models: Models) -> tuple[Floats, Mask]:
 
     probes = space.snap(even_sample(_PROBES, space.dimensions))
     mean, std = (part[:, fitted] / unit for part in models.predict(probes))
-    error = errors[distances(probes, models.x).argmin(axis=1)].mean(axis=0)
+    weights = np.bincount(distances(probes, models.x).argmin(axis=1), minlength=len(errors)) / _PROBES
+    most_uncertainty, most_error = _LIMITS if 1 / (weights @ weights) >= _WELL_SPREAD else _SPARSE_LIMITS
+    error = weights @ errors
     if models.spec.search.noisy:
         error -= (models.noise[fitted] / unit) ** 2
     variance = mean.var(axis=0)
-    everywhere[fitted] = ((std**2).mean(axis=0) <= _MOST_UNCERTAINTY * variance) & (error <= _MOST_ERROR * variance)
+    everywhere[fitted] = ((std**2).mean(axis=0) <= most_uncertainty * variance) & (error <= most_error * variance)
     return fits, everywhere & _spans_the_bounds(models)
 
 
