@@ -15,7 +15,8 @@ from ccea_design.config.spec import Spec
 from ccea_design.formulas.calculator import Calculator, Scope
 from ccea_design.formulas.operands import ByCase, Operand, elements
 
-# Up to this length, the search models a constraint's array element by element. Each one costs a model.
+# Up to this length, the search models a constraint's array element by element. That finds better designs
+# than one model of the worst element, which has kinks; but each element costs a model.
 MOST_ELEMENTS = 8
 # Formulas are computed on about this many array values at a time, which bounds the memory that they take.
 _VALUES_AT_ONCE = 500_000

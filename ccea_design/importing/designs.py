@@ -103,12 +103,23 @@ def _designs(table: Columns, spec: Spec) -> list[Known]:
     outputs = table.outputs(failures)
     raise_mistakes(reader.place, reader.mistakes)
 
+    # As another run records a design that its simulator gave up after a first stage.
+    verdicts = zip(table.cells("status"), table.cells("feasible"))
+    given_up = [
+        (str(status), str(feasible).lower()) == ("ok", "false") and _breaks_a_constraint(spec, outputs, row)
+        for row, (status, feasible) in enumerate(verdicts)
+    ]
     designs, allowed = [], np.logical_and.reduce(list(_allowed(spec, variables).values())).tolist()
     for row, values in enumerate(zip(*variables.values())):
         found = {name: value for name, column in outputs.items() if (value := column[row]) is not None}
-        usable = {} if failures[row] else found if not _lacking(spec, found) else None
+        usable = {} if failures[row] else found if not _lacking(spec, found) or given_up[row] else None
         designs.append(Known(reader.lines[row], values, usable, failures[row], allowed[row]))
     return designs
+
+
+def _breaks_a_constraint(spec: Spec, outputs: Mapping[str, list[Value | None]], row: int) -> bool:
+    values = [(outputs[name][row], rule) for name, rule in spec.constraints.items() if name in outputs]
+    return any(isinstance(value, float) and not rule.lower <= value <= rule.upper for value, rule in values)
 
 
 def _lacking(spec: Spec, names: Collection[str]) -> list[str]:

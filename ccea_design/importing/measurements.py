@@ -17,6 +17,7 @@ from ccea_design.importing.columns import FAILED, Columns, raise_mistakes, read_
 from ccea_design.importing.headers import renaming
 from ccea_design.importing.numbers import is_nothing, number
 from ccea_design.problem import Output, Value
+from ccea_design.space.domains import Listed
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,27 @@ def read_measurements(path: Path, spec: Spec) -> list[Measurement]:
         given, made = (
             {n: v for n, column in own.items() if (v := column[row]) is not None} for own in (outputs, variables)
         )
-        measured = given if given.keys() & set(results) else None
+        measured = given if given.keys() & set(results) or not output_names(spec) else None
         found.append(Measurement(numbers[row], made, measured, failures[row], f"{table.reader.place} {line}: "))
     return found
 
 
 def _variables(table: Columns, spec: Spec) -> dict[str, list[Value | None]]:
     """An empty cell leaves a variable as it was asked for, and a fixed one needs no column."""
-    return {
+    columns = {
         name: table.reader.variable(name, spec.units.get(name, ""), table.cells(name), domain, required=False)
         for name, domain in spec.variables.items()
         if name in table.layout.known
     }
+    for name, column in columns.items():
+        if isinstance(domain := spec.variables[name], Listed) and is_worded(domain):
+            known = [spelt if isinstance(spelt, str) else shown(spelt) for spelt in domain.values]
+            table.reader.mistakes += [
+                (line, f"{name} = {shown(value)} is none of its choices ({listed(known, 8)}).{hint(str(value), known)}")
+                for line, value in zip(table.reader.lines, column)
+                if value is not None and value not in domain.values
+            ]
+    return columns
 
 
 def _numbers(table: Columns) -> list[int | None]:

@@ -20,6 +20,7 @@ from ccea_design.run.index import keys_of
 from ccea_design.run.orders import Order
 from ccea_design.run.outcomes import outcomes_of
 from ccea_design.run.run import OpenRun
+from ccea_design.run.warm_start import as_simulated
 from ccea_design.simulators.base import printable
 from ccea_design.simulators.python import AnswerError, outputs_of
 from ccea_design.store.database import Store
@@ -101,7 +102,7 @@ def own_design(run: OpenRun, given: Mapping[str, Any], like: int | None) -> Valu
     values = build_design(document, (), spec.encoding, given, others)
     document.raise_faults()
     assert values
-    return values
+    return as_simulated(spec, values)
 
 
 def orders_for_own(run: OpenRun, values: Values) -> list[Order]:

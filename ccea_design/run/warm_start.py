@@ -19,7 +19,7 @@ from ccea_design.run.baseline import nearest_allowed
 from ccea_design.run.index import Index, keys_of
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.space.domains import Interval
-from ccea_design.store.records import Design, Origin, Record, Records, Stage, Values, from_rows, to_rows
+from ccea_design.store.records import Design, Origin, Record, Records, Stage, Values, from_rows
 
 NEW = 0  # the number of a design that the run has yet to give one
 
@@ -47,9 +47,9 @@ def given_designs(spec: Spec, start: Start, records: Records, index: Index, opti
     if given.imports and (repeats := len(start.designs) - len(rows)):
         log.info(f"{start.name}: {counted(repeats, 'row')} with the design of an earlier row; outputs are averaged.")
     unmeasured = [row for row in rows.values() if row.outputs is None and row.allowed]
-    wanted = [("start", values) for values in _as_simulated(spec, _admitted(spec, start.name, unmeasured))]
+    wanted: list[tuple[str, Values]] = [("start", row.values) for row in _admitted(spec, start.name, unmeasured)]
     measured = {key for key, row in rows.items() if row.outputs is not None}
-    wanted[:0] = _from_baseline(spec)
+    wanted = [(source, as_simulated(spec, values)) for source, values in (*_from_baseline(spec), *wanted)]
     for key, (source, values) in zip(keys_of(spec, [values for _, values in wanted]), wanted):
         found = index.finished.get(key, [])
         excused = all(outcomes.state[row] == State.EXCUSED for row in found)
@@ -116,13 +116,16 @@ def _announce(name: str, imports: list[list[Record]], fresh: bool) -> None:
         log.warning(f"{name}: --fresh imports its outputs again. If they no longer hold, remove their columns.")
 
 
-def _as_simulated(spec: Spec, rows: list[Known]) -> list[Values]:
+def as_simulated(spec: Spec, values: Values) -> Values:
     """With the digits that a template would cut off, cut off."""
-    columns = from_rows(list(spec.variables), [row.values for row in rows])
-    for name, domain in spec.variables.items() if rows and spec.manual is None else ():
+    simulated = list(values)
+    for index, domain in enumerate(spec.variables.values()) if spec.manual is None else ():
         if isinstance(domain, Interval) and domain.rounding:
-            columns[name] = domain.rounded(columns[name].astype(float))
-    return list(to_rows(columns))
+            number = np.array([simulated[index]], dtype=float)
+            simulated[index] = (domain.rounded if np.isfinite(domain.encode(number)) else domain.rounding)(
+                number
+            ).item()
+    return tuple(simulated)
 
 
 def _refused(spec: Spec, designs: list[Values]) -> set[int]:

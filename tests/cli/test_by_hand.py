@@ -63,6 +63,8 @@ def test_a_sheet_with_a_mistake_stores_none_of_its_rows(lab):
     lab.ccea("ask", "design.toml", "--count", 2, "--to", "round.csv")
     fill(lab.folder / "round.csv", [(70, 1), ("7O", 1)])
     assert 'line 3: yield = "7O" is not a number' in lab.ccea("tell", "design.toml", "round.csv", code=2).stderr
+    (lab.folder / "typo.csv").write_text("evaluation,solvent,yield,impurity\n7,etanol,70,1\n")
+    assert 'Did you mean "ethanol"' in lab.ccea("tell", "design.toml", "typo.csv", code=2).stderr
     assert pending(lab) == [7, 8]
 
 

@@ -233,3 +233,12 @@ def test_a_scheduler_that_cannot_be_used(toy):
         assert "ccea-design[cluster]" in ccea(*flags, cwd=toy.folder, code=2, env=without).stderr
     assert "nor a Dask scheduler file" in toy.ccea("solve", "design.toml", "--scheduler", "absent.json", code=2).stderr
     assert not toy.calls()
+
+
+def test_load_cases_run_on_a_cluster_and_their_folders_come_back(toy, dask):
+    dask.worker()
+    toy.plugin(f'(ccea_design.current().folder / "load.txt").write_text(str(design["load"]))\n{TOY_BODY}')
+    cases = "[cases]\nlift = { load = 1 }\ngust = { load = 2 }\n"
+    result = toy.design(f'{cases}[run]\nworkers = 2\nscheduler = "{dask.address}"', budget=4).result()
+    assert (result.evaluations, result.spent, result.failed) == (2, 4, 0)
+    assert [(toy.run / "work" / "2" / case / "load.txt").read_text() for case in ("lift", "gust")] == ["1", "2"]

@@ -78,6 +78,14 @@ def test_a_command_s_cases_run_side_by_side_in_their_own_folders(tool):
     assert json.loads((tool.run / "work" / "1" / "gust" / "variables.json").read_text())["load"] == 2
 
 
+def test_a_run_with_cases_in_parts_equals_a_run_in_one(toy):
+    toy.plugin(BODY).design(LIMIT + LIFT + GUST, stop="budget", batch=2)
+    for budget in (1, 3, 9, 28):
+        parts = toy.result(budget=budget, workers=0)
+    whole = toy.result(budget=28, workers=2, out=toy.folder / "whole")
+    assert [e.variables for e in parts.history] == [e.variables for e in whole.history] and len(toy.calls()) == 56
+
+
 def test_a_run_with_cases_starts_another(toy):
     toy.plugin(BODY).design(LIMIT + LIFT + GUST, budget=8).result(out=toy.folder / "first")
     result = toy.design(LIMIT + LIFT + GUST, start="first").result(more=0)

@@ -81,15 +81,16 @@ def test_nested_and_quoted_names():
     assert (best["glide"], best["x"]) == (pytest.approx(15.8, abs=0.05), pytest.approx(0.316, abs=0.02))
 
 
-def test_a_broken_constraint_and_nothing_else_is_infeasible_and_no_failure():
+def test_a_broken_constraint_and_nothing_else_is_infeasible_and_no_failure(tmp_path):
     def staged(design):
         margin = sum((value - 0.7) ** 2 for value in design.values()) ** 0.5 - 0.24
         return {"margin": margin} | ({} if margin > 0 else {"f1": design["x"], "f2": design["y"] - design["x"]})
 
     design = LINE | {"variables": dict.fromkeys("xyz", (0, 1)), "constraints": {"margin": {"max": 0}}}
-    result = ccea_design.solve(design, evaluate=staged, budget=20, seed=2)
+    result = ccea_design.solve(design, evaluate=staged, budget=20, seed=2, out=tmp_path)
     given_up = next(e for e in result.history if not e.feasible)
     assert (result.failed, given_up.status, given_up.objectives) == (0, "ok", {}) and result.front
+    assert ccea_design.solve(design | {"search": {"start": tmp_path}}, evaluate=staged, more=0).imported == 20
     with pytest.raises(SimulatorError, match="did not return f1, f2"):
         ccea_design.solve(design, evaluate=lambda design: {"margin": -1}, budget=2)
 

@@ -80,6 +80,7 @@ def test_earlier_keeps_the_evaluations_from_before_a_variable(toy, caplog):
 
 def test_a_rounded_placeholder_is_never_simulated_twice_and_the_table_shows_it(tool):
     variables = "[variables]\nx = [0, 0.34]\ny = [-0.1, 0.1]\n"
+    variables += "[baseline]\nx = 0.14\ny = 0\n"
     result = tool.command(run='["run.sh", "{x:.1f}", "{y:5.1f}"]', variables=variables, budget=60).result()
     assert (result.stop, result.spent) == ("exhausted", 12)
     assert column(result.front, "x").tolist() == [0, 0.1, 0.2, 0.3]
