@@ -33,6 +33,13 @@ class PredictedFront:
                 self.weights[own] = share / share.sum()
             self.weights[scouts] = CONSTANTS.scout_weight / max(len(scouts), 1)
 
+    def gaps(self, f: Floats) -> Floats:
+        """(k,): the least shortfall from each point. A design just outside a window cannot stand for one inside."""
+        cylinders = self.cylinders
+        points, z = cylinders.scaled(self.f), cylinders.scaled(f[:, None])
+        wanted, offered = (((side >= cylinders.low) & (side <= cylinders.high)).all(axis=-1) for side in (points, z))
+        return np.asarray((self.shortfall(f) + (wanted & ~offered)).min(axis=0))
+
     def shortfall(self, f: Floats) -> Floats:
         """(n, k): the IGD+ distance of designs from each point; negative where they dominate it."""
         cylinders = self.cylinders
@@ -82,7 +89,7 @@ class Acquisition:
         samples = self._posterior_samples(offered, spread, pessimism)
         front = PredictedFront(layout, breeder.cylinders[self._allowed], samples[0, self._allowed])
         shortfall = front.shortfall(samples.reshape(-1, m)).reshape(len(samples), len(offered), -1)
-        now = front.shortfall(have).min(axis=0)
+        now = front.gaps(have)
         weight = usable * np.exp(CONSTANTS.feasibility_power * log_feasible)
         filling = np.zeros(len(offered))
         filling[self._allowed] = self._filling(front, have)

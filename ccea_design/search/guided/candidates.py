@@ -56,20 +56,16 @@ class Breeder:
         self._task, self._rng, self._archive, self._constraints = task, rng, archive, layout.constraints
         self.predictor, self.floors, self._model_radius = models.predictor, models.floors, models.radius
         drawn = layout.drawn_cylinders(rng, int(np.clip(count, CONSTANTS.cylinders, 2 * CONSTANTS.cylinders)))
-        roaming = np.flatnonzero(rng.random(len(drawn)) < np.where(drawn.scout, 1, CONSTANTS.roaming_share))
-        roaming = roaming[: len(roaming) * (CONSTANTS.roaming_share > 0)]
-        switching = rng.integers(
-            len(drawn), size=int(2 * CONSTANTS.switch_share * CONSTANTS.cylinders) * task.space.unordered.any()
-        )
-        self.cylinders = drawn[np.concatenate([np.arange(len(drawn)), roaming, switching])]
-        self._roaming = len(drawn) + np.arange(len(roaming))
-        self._switching = len(drawn) + len(roaming) + np.arange(len(switching))
+        roaming = np.flatnonzero(drawn.scout | (rng.random(len(drawn)) < CONSTANTS.roaming_share))
+        rugged = task.space.unordered.any() or layout.violation.any()
+        rivals = rng.integers(len(drawn), size=int(CONSTANTS.rival_share * CONSTANTS.cylinders) * rugged)
+        self.cylinders = drawn[np.concatenate([np.arange(len(drawn)), roaming, rivals])]
+        self._roaming, self._rivals = np.split(np.arange(len(drawn), len(self.cylinders)), [len(roaming)])
+        penalty = np.where(rng.random(len(self.cylinders)) < CONSTANTS.lenient_share, CONSTANTS.mild_penalty, np.inf)
+        penalty[self._rivals] = CONSTANTS.mild_penalty * CONSTANTS.penalty ** -rng.random(len(rivals))
+        self._holders = models.rows[layout.merit(self.cylinders, models.rows, penalty).argmin(axis=0)]
+        self._radius = np.minimum(archive.trust_radius[self._holders], models.radius * 100 ** (-rng.random() * distrust))
         self._layout = layout
-        lenient = rng.random(len(self.cylinders)) < CONSTANTS.lenient_share
-        self._holders = models.rows[layout.merit(self.cylinders, models.rows, lenient).argmin(axis=0)]
-        self._radius = np.minimum(
-            archive.trust_radius[self._holders], models.radius * 100 ** (-rng.random() * distrust)
-        )
 
     @cached_property
     def best(self) -> Candidates:
@@ -79,9 +75,9 @@ class Breeder:
         radius, parents = self._radius[origin], self._holders[origin]
         far = self.optimistic[self._roaming]
         x[self._roaming], radius[self._roaming], parents[self._roaming] = far.x, self._model_radius, far.parents
-        for row in self._switching.tolist():
-            x[row], parents[row] = self._with_another_choice(row)
-            radius[row] = CONSTANTS.first_radius * self._rng.random()
+        parents[self._rivals] = self._holders[self._rivals]
+        x[self._rivals] = self._rival_starts()
+        radius[self._rivals] = CONSTANTS.first_radius * 10 ** -self._rng.random(len(self._rivals))
         box = trust_region.box(space, self._archive.x[parents], radius)
         margin_stds = CONSTANTS.margin_stds * self._rng.random((len(x), 1))
         x = LocalSearch(self.predictor, space, self.cylinders, self._constraints).minimise(x, box, margin_stds)
@@ -118,25 +114,23 @@ class Breeder:
         return self._candidates(self._snapped(x, self._archive.x[self._holders[origin]]), self._holders[origin])
 
     @property
-    def switched(self) -> Candidates:
-        """The best candidates that were made to change a choice, the most promising first."""
-        found, m, constraints = self.best[self._switching], self._task.objectives, self._constraints
-        cylinders = self.cylinders[self._switching]
-        hoped = np.clip(
-            np.clip(found.mean[:, m:], constraints.lower, constraints.upper), found.low[:, m:], found.high[:, m:]
-        )
-        merit = cylinders.fitness(found.low[:, :m]) + CONSTANTS.mild_penalty * constraints.violation(hoped)
-        held = cylinders.fitness(self._layout.f[self._holders[self._switching]])
-        return found[np.argsort(merit - held, kind="stable")]
+    def rivals(self) -> Candidates:
+        """The rivals' best candidates, as far as their objectives may be clearly better than the front's."""
+        found, cylinders, layout = self.best[self._rivals], self.cylinders[self._rivals], self._layout
+        held = cylinders.fitness(layout.f[layout.merit(cylinders, np.arange(len(layout.f))).argmin(axis=0)])
+        better = cylinders.fitness(found.low[:, : self._task.objectives]) < held - CONSTANTS.full_reward
+        switched = (found.x != self._archive.x[found.parents])[:, self._task.space.unordered].any(axis=1)
+        nearer = self._constraints.violation(found.mean) < layout.violation[found.parents] * (1 - CONSTANTS.good_ratio)
+        return found[np.flatnonzero(better & (switched | nearer))]
 
-    def _with_another_choice(self, cylinder: int) -> tuple[Floats, int]:
-        """A start with one choice unlike the holder's, and its parent: the holder, or the best with that choice."""
-        rng, space, x, parent = self._rng, self._task.space, self._archive.x, self._holders[cylinder]
-        axis = rng.choice(np.flatnonzero(space.unordered))
-        level = rng.choice(np.setdiff1d(np.asarray(space.grids[axis]), x[parent, axis]))
-        if len(rows := np.flatnonzero(x[:, axis] == level)) and rng.random() < 0.5:
-            parent = rows[self._layout.merit(self.cylinders[np.array([cylinder])], rows, True).argmin()]
-        return np.where(np.arange(x.shape[1]) == axis, level, x[parent]), int(parent)
+    def _rival_starts(self) -> Floats:
+        """A rival starts from a good design that is infeasible; or from any holder, with one choice drawn anew."""
+        rng, space, holders = self._rng, self._task.space, self._holders[self._rivals]
+        x = self._archive.x[holders]
+        if space.unordered.any():
+            rows = np.flatnonzero((self._layout.violation[holders] == 0) | (rng.random(len(x)) < CONSTANTS.rival_share))
+            x[rows, rng.choice(np.flatnonzero(space.unordered), len(rows))] = rng.random(len(rows))
+        return space.snap(x)
 
     def _evolve(self, predict: Callable[[Floats], Floats], centres: Floats, radius: Floats) -> tuple[Floats, Ints]:
         """Each cylinder's best design (k, d), and which of the `centres` (k, d) it descends from.

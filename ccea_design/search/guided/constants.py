@@ -52,7 +52,7 @@ class Constants:
     # Candidates
     lenient_share: float = 0.5  # of the cylinders pick their holders by the mild penalty
     roaming_share: float = 0.3  # of them also search the whole box, since a good model sees other valleys
-    switch_share: float = 0.12  # of designs try another value of a choice, which its first trials may have wronged
+    rival_share: float = 0.3  # of the models' designs may follow another choice, or a good but infeasible design
     brood: int = 160  # children on the models in a generation: about four for each cylinder
     generations: int = 3  # they only have to find the valley, and the local search does the rest
     local_steps: int = 7  # in each of its two stages, by when the move limits have closed in
@@ -74,7 +74,7 @@ class Constants:
     # Portfolio
     memory: float = 0.9  # of a running mean, for each design: the last ten or so count
     full_reward: float = 0.02  # a gain in merit that is a full success, so that one lucky design does not rule
-    least_reward: float = 0.03  # keeps every source in play; twice more for a line search that has met valleys
+    least_reward: float = 0.03  # keeps every source in play; five times as much for a line search that has met valleys
     greed: float = 1.5  # the power of the rewards: the best source gets more than its proportion
     mates: int = 20  # a cylinder's runners-up, which variation draws on
 
@@ -86,7 +86,7 @@ class Constants:
     # Stopping
     least_window: int = 12  # evaluations without gain; four times as many where the models still promise more
     short_window: float = 0.25  # the same as a share of the run, and twice that
-    window_per_variable: int = 8  # the long window has time for a glance along every variable
+    window_per_variable: int = 8  # the long window has time for a glance along every variable; twice, for a short table
 
 
 CONSTANTS = Constants()

@@ -102,6 +102,8 @@ def jittered(rng: np.random.Generator, frame: Frame) -> Floats:
         frame.axes + noise * CONSTANTS.jitter * cylinders.spacing(frame.axes) / np.sqrt(max(m - 1, 1))
     )
     area = frame.shape if isinstance(frame.shape, Area) else Whole(m)
+    if isinstance(area, Whole):  # with many objectives, nearly all of its even axes lie on its faces
+        moved = np.where(rng.random((len(moved), 1)) > 2 / m, rng.dirichlet(np.ones(m), len(moved)), moved)
     moved = area.nearest(np.where(np.isfinite(moved), moved, frame.axes))
     return np.asarray(
         moved + 2 * CONSTANTS.behind * (frame.axes - moved)

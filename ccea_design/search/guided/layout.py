@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ccea_design.arrays import Floats, Ints, Mask
+from ccea_design.arrays import Floats, Ints
 from ccea_design.preference import simplex
 from ccea_design.preference.dominance import non_dominated
 from ccea_design.preference.regions import Whole, Window
@@ -67,6 +67,16 @@ class Layout:
         """(pool, k): the merit of every design in the regions' own cylinders and in the scouts."""
         return self.merit(self.cylinders([frame.axes for frame in self.frames]), np.arange(len(self.y)))
 
+    def gains(self, known: Ints, new: Ints) -> Floats:
+        """(new,): by how much designs beat the `known` ones in those cylinders, in sum. A stepping stone counts too."""
+        merit = self.home_merit
+        gains = merit[known].min(axis=0) - merit[new]
+        if self.violation[new].any():
+            home = self.cylinders([frame.axes for frame in self.frames])
+            mild = self.merit(home, np.arange(len(self.y)), CONSTANTS.mild_penalty)
+            gains = np.maximum(gains, mild[known].min(axis=0) - mild[new])
+        return np.asarray(np.maximum(gains, 0.0).sum(axis=1))
+
     @property
     def holders(self) -> Ints:
         """(k,): the best design of each of those cylinders."""
@@ -92,14 +102,17 @@ class Layout:
             axes.append(np.nan_to_num(np.vstack([own, holes, rows]), nan=1 / self._task.objectives))
         return self.cylinders(axes)
 
-    def merit(self, cylinders: Cylinders, rows: Ints, lenient: Mask | bool = False) -> Floats:
-        """(rows, k), lower is better: any feasible design beats any infeasible one, and that one a failure."""
+    def merit(self, cylinders: Cylinders, rows: Ints, penalty: Floats | float = np.inf) -> Floats:
+        """(rows, k), lower is better: fitness plus each cylinder's `penalty` times the violation.
+
+        With an infinite penalty, any feasible design beats any infeasible one, and that one a failure.
+        """
         merit = np.nan_to_num(cylinders.fitness(self.f[rows, None]), nan=_FAR, copy=False)
         far = np.abs(merit) > _FAR
         merit[far] = np.sign(merit[far]) * (_FAR + np.log(np.abs(merit[far]) / _FAR))
         violation = self.violation[rows, None]
         strict = _INFEASIBLE * (violation > 0) + CONSTANTS.penalty * violation
-        merit += np.where(lenient, CONSTANTS.mild_penalty * violation, strict)
+        merit += np.where(np.isfinite(penalty), np.nan_to_num(penalty, posinf=0.0) * violation, strict)
         return np.asarray(merit)
 
     def table(self, region: int) -> Floats:

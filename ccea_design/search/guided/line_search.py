@@ -25,6 +25,8 @@ _GLANCE = np.array([0.03, -0.03, 0.5, 0.09, -0.09, 0.25])
 # A smaller change in the scaled objectives is no change.
 _NOTICEABLE = 1e-3
 _GRID = 200
+# Lines that are searched in one round. Each needs a model of its own.
+_AT_ONCE = 8
 
 
 @dataclass
@@ -54,12 +56,16 @@ class Line:
         return sum(after > before for before, after in pairwise([False, *rises, True])) > 1
 
     @property
+    def glancing(self) -> bool:
+        return self.asked <= len(_GLANCE)
+
+    @property
     def open(self) -> bool:
-        return self.asked <= len(_GLANCE) or (self.asked < CONSTANTS.line_longest and self.rough and not self.trading)
+        return self.glancing or (self.rough and self.asked < CONSTANTS.line_longest / (1 + self.trading))
 
     def next_positions(self, rng: np.random.Generator, count: int) -> list[float]:
         """First a glance and a bound; then the minima of the lower confidence bound of a model of the line."""
-        if self.asked <= len(_GLANCE):
+        if self.glancing:
             base, steps = self.positions[0], rng.uniform(0.5, 1.5, len(_GLANCE)) * _GLANCE
             bound = float(base == 0 or (base < 1 and rng.random() < 0.5))
             return [*((base + steps) % 1.0).tolist(), bound][self.asked :][:count]
@@ -123,9 +129,12 @@ class LineSearch:
         """Up to `count` designs: some grafts onto `holders`, and then a few on each line in turn."""
         designs = list(self._grafted(rng.choice(holders, min(self.grafts, rng.binomial(count, 1 / 3)))))
         count -= len(designs)
-        lines = sorted((line for line in self.lines if line.open), key=lambda line: (line.trading, line.asked))[:count]
-        for line in lines[: len(_GLANCE) + 2]:
-            for position in line.next_positions(rng, min(count // min(len(lines), len(_GLANCE) + 2), len(_GLANCE))):
+        lines = [line for line in self.lines if line.open]
+        if self.rough:  # otherwise one line is finished before the next, which shows soonest whether any is rough
+            lines.sort(key=lambda line: (line.trading, line.asked))
+        lines = lines[: min(count, _AT_ONCE)]
+        for line in lines:
+            for position in line.next_positions(rng, min(count // len(lines), len(_GLANCE))):
                 designs.append(np.where(np.arange(len(self.base)) == line.axis, position, self.base))
                 line.asked += 1
         return space.snap(np.array(designs).reshape(-1, len(self.base)))

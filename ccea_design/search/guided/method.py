@@ -40,7 +40,7 @@ class Guided:
         self._framers = [Framer(region, count, task.objectives) for region, count in zip(task.regions, counts)]
         self._archive = Archive(task, x, y, state and state["archive"])
         self._trainer = Trainer(task, state and state["trainer"])
-        self._progress = Progress(**state["stopping"]) if state else Progress(len(x), len(x))
+        self._progress = Progress(**state["stopping"]) if state else Progress(len(x))
         self._portfolio = Portfolio(**state["portfolio"]) if state else Portfolio()
         self._lines = LineSearch.restored(state["lines"]) if state and state["lines"] else None
         self._diagonal_asked: int = state["diagonal_asked"] if state else 0
@@ -119,8 +119,7 @@ class Guided:
             actual = trust_region.gain(layout, known, with_risk(layout.y[children]))
             predicted = archive.notes[children, _PREDICTED_GAIN]
             came_true = trust_region.update_radius(archive.trust_radius, parents, children, actual, predicted)
-            gains = np.maximum(layout.home_merit[known].min(axis=0) - layout.home_merit[new], 0.0).sum(axis=1)
-            self._portfolio.learn(sources[new], gains, came_true)
+            self._portfolio.learn(sources[new], layout.gains(known, new), came_true)
         if self._lines:
             own = np.flatnonzero(sources == Source.LINE_SEARCH)
             change = np.clip((layout.f[own] - self._lines.f) / layout.scale.span, -1e6, 1e6)
@@ -139,14 +138,14 @@ class Guided:
         models = self._trainer.train(rng, archive, layout.holders)
         breeder = Breeder(task, rng, archive, layout, models, exploiting, distrust)
         acquisition = Acquisition(rng, layout, breeder, archive.x)
-        self._progress = self._progress.predicted(task, layout, acquisition.predicted_front, archive.told)
-        if switching := rng.binomial(exploiting, CONSTANTS.switch_share * task.space.unordered.any()):
-            batch += _noted(Source.EXPLORE, breeder.switched.x[:switching])
+        self._progress = self._progress.predicted(task, layout, acquisition.predicted_front)
+        if rivals := rng.binomial(exploiting + exploring, CONSTANTS.rival_share):
+            batch += _noted(Source.EXPLORE, breeder.rivals.x[:rivals])
         if exploiting > len(batch):
             spread = float(np.clip(CONSTANTS.exploring_inputs / self._trainer.inputs, 0.5, 1.2))
             pessimism, coming = CONSTANTS.pessimism * distrust, np.vstack([pending, batch.x])
             batch += self._with_parents(acquisition.choose(exploiting - len(batch), coming, spread, pessimism))
-        if exploring := exploring + rng.binomial(exploiting - len(batch), 1 / 3):
+        if exploring := min(exploring + rng.binomial(max(exploiting - len(batch), 0), 1 / 3), exploiting + exploring - len(batch)):
             chosen = acquisition.choose(exploring, np.vstack([pending, batch.x]), CONSTANTS.optimism, 0.0)
             batch += _noted(Source.EXPLORE, chosen.x)
         return batch

@@ -33,7 +33,7 @@ class Portfolio:
     def shares(self, rough: bool, feasible: bool) -> Floats:
         """Probability matching (Thierens 2005). `rough`: a line search has met several valleys, and needs time."""
         weight = np.array(self.reward) + CONSTANTS.least_reward
-        weight[Source.LINE_SEARCH] += 2 * rough * CONSTANTS.least_reward
+        weight[Source.LINE_SEARCH] += 4 * rough * CONSTANTS.least_reward
         if not feasible:  # a line needs a feasible base, and only the models can weigh constraints against each other
             weight[[Source.EXPLOIT, Source.LINE_SEARCH]] = max(weight[Source.EXPLOIT], 2 * weight[1:].max()), 0.0
         return np.asarray(weight**CONSTANTS.greed / (weight**CONSTANTS.greed).sum())

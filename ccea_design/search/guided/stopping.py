@@ -27,11 +27,10 @@ from ccea_design.search.task import Task
 class Progress:
     """The `front` (flattened) and each table's `rows` when either last gained, which was after `moved_at` evaluations.
 
-    `predicted_gain` is the latest, and `promised_at` is when it was last above the precision.
+    `predicted_gain` is a running mean over the rounds, and None while nothing is feasible.
     """
 
     moved_at: int
-    promised_at: int
     front: list[float] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)
     predicted_gain: float | None = None
@@ -51,26 +50,28 @@ class Progress:
         kept = np.unique(np.concatenate([_sample(layout, region) for region in range(len(rows))]))
         return replace(self, moved_at=told, front=layout.f[kept].ravel().tolist(), rows=rows)
 
-    def predicted(self, task: Task, layout: Layout, front: PredictedFront, told: int) -> Progress:
+    def predicted(self, task: Task, layout: Layout, front: PredictedFront) -> Progress:
         """After a look at the front that the models predict."""
         if not len(layout.front) or not len(front.f):
-            return replace(self, promised_at=told, predicted_gain=None)
-        gaps = np.maximum(front.shortfall(layout.f[layout.front]).min(axis=0), 0.0)
+            return replace(self, predicted_gain=None)
+        gaps = np.maximum(front.gaps(layout.f[layout.front]), 0.0)
         gain = gaps[front.cylinders.scout] @ front.weights[front.cylinders.scout]
         for region in range(len(task.regions)):
             if (own := (front.cylinders.region == region) & ~front.cylinders.scout).any():
                 coverage = gaps[own] @ front.weights[own] - _between_rows(task, layout, region)
                 gain = max(gain, coverage, _gain_of_rows(layout, region, front.f[own]))
-        return replace(
-            self, promised_at=told if gain > task.precision else self.promised_at, predicted_gain=float(gain)
-        )
+        # A geometric mean, since early gains are orders of magnitude larger than the precision.
+        gain = max(float(gain), task.precision / 3)
+        return replace(self, predicted_gain=((self.predicted_gain or gain) ** 2 * gain) ** (1 / 3))
 
     def converged(self, task: Task, told: int) -> bool:
         least = max(CONSTANTS.least_window, 2 * task.batch)
         short = max(least, CONSTANTS.short_window * told)
-        long = max(4 * least, CONSTANTS.window_per_variable * task.space.dimensions, 2 * CONSTANTS.short_window * told)
         full = self.rows == [region.designs for region in task.regions]
-        foreseen = full and told - max(self.promised_at, self.moved_at) >= short
+        glances = (1 if full else 2) * CONSTANTS.window_per_variable * task.space.dimensions
+        long = max(4 * least, glances, 2 * CONSTANTS.short_window * told)
+        small = self.predicted_gain is not None and self.predicted_gain <= task.precision
+        foreseen = full and small and told - self.moved_at >= short
         return bool(self.front) and (foreseen or told - self.moved_at >= long)
 
 
@@ -89,9 +90,9 @@ def _realised_gain(task: Task, layout: Layout, region: int, before: Floats) -> f
 
 
 def _gain_of_rows(layout: Layout, region: int, predicted: Floats) -> float:
-    """The most by which a prediction beats a row of the table in every objective."""
+    """By how much predictions beat the table's rows in every objective, over as many rows as had a cylinder."""
     lead = (layout.table(region)[:, None] - layout.frames[region].scale(predicted)).min(axis=2).max(axis=1)
-    return float(lead.max(initial=0.0))
+    return float(np.maximum(lead, 0.0).sum() / max(min(len(lead), CONSTANTS.hole_share / 2 * len(predicted)), 1))
 
 
 def _between_rows(task: Task, layout: Layout, region: int) -> float:
