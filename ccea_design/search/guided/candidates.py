@@ -64,7 +64,9 @@ class Breeder:
         penalty = np.where(rng.random(len(self.cylinders)) < CONSTANTS.lenient_share, CONSTANTS.mild_penalty, np.inf)
         penalty[self._rivals] = CONSTANTS.mild_penalty * CONSTANTS.penalty ** -rng.random(len(rivals))
         self._holders = models.rows[layout.merit(self.cylinders, models.rows, penalty).argmin(axis=0)]
-        self._radius = np.minimum(archive.trust_radius[self._holders], models.radius * 100 ** (-rng.random() * distrust))
+        self._radius = np.minimum(
+            archive.trust_radius[self._holders], models.radius * 100 ** (-rng.random() * distrust)
+        )
         self._layout = layout
 
     @cached_property

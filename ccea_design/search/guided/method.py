@@ -145,7 +145,9 @@ class Guided:
             spread = float(np.clip(CONSTANTS.exploring_inputs / self._trainer.inputs, 0.5, 1.2))
             pessimism, coming = CONSTANTS.pessimism * distrust, np.vstack([pending, batch.x])
             batch += self._with_parents(acquisition.choose(exploiting - len(batch), coming, spread, pessimism))
-        if exploring := min(exploring + rng.binomial(max(exploiting - len(batch), 0), 1 / 3), exploiting + exploring - len(batch)):
+        if exploring := min(
+            exploring + rng.binomial(max(exploiting - len(batch), 0), 1 / 3), exploiting + exploring - len(batch)
+        ):
             chosen = acquisition.choose(exploring, np.vstack([pending, batch.x]), CONSTANTS.optimism, 0.0)
             batch += _noted(Source.EXPLORE, chosen.x)
         return batch
