@@ -1,4 +1,4 @@
-"""Guided CCEA: cylinders evolve on models, and only their most promising children are simulated.
+"""Guided CCEA: cylinders evolve on models, and only their most promising candidates are simulated.
 
-`method` runs a round; start there. `docs/architecture.md` says what each other module does.
+`method` runs a round; start there. `docs/method.md` describes the whole, and `constants` has the tuning numbers.
 """

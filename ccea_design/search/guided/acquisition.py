@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ccea_design.arrays import Floats, Ints
+from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.guided.candidates import Breeder, Candidates
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.cylinders import Cylinders
@@ -67,7 +68,20 @@ class Acquisition:
         rows = self._allowed
         return PredictedFront(self._layout, self._breeder.cylinders[rows], self._breeder.best.mean[rows, : self._m])
 
-    def choose(self, count: int, pending: Floats, spread: float, pessimism: float) -> Candidates:
+    def rivals(self, count: int, pending: Floats) -> Candidates:
+        """A share of `count` designs, taken from the breeder's rivals however unlikely they are to be feasible."""
+        rivals, tried = self._breeder.rivals, np.vstack([self._tried, pending])
+        new = farthest_first(np.vstack([tried, rivals.x]), len(tried) + len(rivals), range(len(tried)), _SAME_DESIGN)
+        return rivals[np.sort(new[len(tried) :] - len(tried))[: self._rng.binomial(count, CONSTANTS.rival_share)]]
+
+    def exploit(self, count: int, pending: Floats, inputs: int, distrust: float) -> Candidates:
+        spread = float(np.clip(CONSTANTS.exploring_inputs / inputs, 0.5, 1.2))
+        return self._choose(count, pending, spread, CONSTANTS.pessimism * distrust)
+
+    def explore(self, count: int, pending: Floats) -> Candidates:
+        return self._choose(count, pending, CONSTANTS.optimism, 0.0)
+
+    def _choose(self, count: int, pending: Floats, spread: float, pessimism: float) -> Candidates:
         """Up to `count` candidates, each the best addition to the pending designs and to those before it.
 
         Errors are `spread` times the models' own. A design chosen for its prediction is likely to be one whose

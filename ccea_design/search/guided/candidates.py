@@ -41,7 +41,11 @@ class Candidates:
 
 
 class Breeder:
-    """Breeds one round's candidates, for at least `count` cylinders. `distrust` narrows the trust regions."""
+    """Breeds one round's candidates, for about `count` cylinders or more. `distrust` narrows the trust regions.
+
+    Each cylinder starts from its *holder*, its best design so far. Some cylinders are there again, to look further:
+    *roaming* ones search the whole box, and *rivals* start from another choice, or from a good but infeasible design.
+    """
 
     def __init__(
         self,

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ccea_design.arrays import Floats, Ints
 from ccea_design.preference import simplex
 from ccea_design.preference.dominance import non_dominated
-from ccea_design.preference.regions import Whole, Window
+from ccea_design.preference.regions import Region, Whole, Window
 from ccea_design.preference.scale import Scale
 from ccea_design.preference.selection import thin
 from ccea_design.preference.spacing import farthest_first
@@ -24,6 +24,11 @@ from ccea_design.search.task import Task
 _FAR, _INFEASIBLE = 10.0, 1e3
 # Points that stand for the gaps between the front's designs.
 _CLOUD = 400
+
+
+def home_axes(task: Task, region: Region) -> int:
+    """How many axes a region has: half as many again as its table has rows, but neither very few nor very many."""
+    return int(np.clip(1.5 * region.designs, 15, 100)) if task.objectives > 1 else 4
 
 
 class Layout:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from ccea_design.search.guided.archive import Archive, keys_of
 from ccea_design.search.guided.candidates import Breeder, Candidates
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.constraints import with_risk
-from ccea_design.search.guided.layout import Layout
+from ccea_design.search.guided.layout import Layout, home_axes
 from ccea_design.search.guided.line_search import LineSearch
 from ccea_design.search.guided.portfolio import Portfolio, Source
 from ccea_design.search.guided.stopping import Progress
@@ -36,8 +37,7 @@ class Guided:
     ) -> None:
         self._task, self._rng = task, rng
         state = state if state and "trainer" in state else None  # an earlier release's is of no use
-        counts = [min(max(int(1.5 * region.designs), 15), 100) if task.objectives > 1 else 4 for region in task.regions]
-        self._framers = [Framer(region, count, task.objectives) for region, count in zip(task.regions, counts)]
+        self._framers = [Framer(region, home_axes(task, region), task.objectives) for region in task.regions]
         self._archive = Archive(task, x, y, state and state["archive"])
         self._trainer = Trainer(task, state and state["trainer"])
         self._progress = Progress(**state["stopping"]) if state else Progress(len(x))
@@ -75,38 +75,29 @@ class Guided:
 
     def ask(self, pending: Floats, count: int | None = None) -> Proposals:
         task, rng, archive = self._task, self._rng, self._archive
-        if (first := self._opening(pending, count)) is not None:
-            return Proposals.unasked(projected(task, first))
-        count = count or max(int(CONSTANTS.round_share * archive.told) // task.batch, 1) * task.batch
-        self._learn()
+        tried = np.vstack([archive.x, pending])
+        if (missing := opening.size(self._trainer.inputs) - archive.told - len(pending)) > 0:
+            return self._first_designs(count or math.ceil(missing / task.batch) * task.batch, tried)
+        count = count or opening.round_size(task, archive.told)
+        if (blind := opening.while_blind(rng, task, archive, count, tried)) is not None:
+            return Proposals.unasked(projected(task, blind))
 
+        self._learn()
         shares = rng.multinomial(count, self._portfolio.shares(self._rough, len(self._layout.front) > 0))
         batch = self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], pending)
         unused = shares[Source.EXPLOIT] + shares[Source.EXPLORE] - len(batch)
-        batch += self._from_lines(shares[Source.LINE_SEARCH] + rng.binomial(unused, 0.5))
-        if missing := count - len(batch):
-            batch += self._from_variation(missing, np.vstack([archive.x, pending, batch.x]))
+        batch += self._from_lines(shares[Source.LINE_SEARCH] + rng.binomial(unused, 1 / 2))
+        if len(batch) < count:
+            batch += self._from_variation(count - len(batch), np.vstack([tried, batch.x]))
         self._forget_layout()
         return Proposals(projected(task, batch.x), batch.notes)
 
-    def _opening(self, pending: Floats, count: int | None) -> Floats | None:
-        """Designs for a round in which the models would have too little to go on; None for any other round."""
-        task, rng, archive, inputs = self._task, self._rng, self._archive, self._trainer.inputs
-        tried, worked = np.vstack([archive.x, pending]), (~archive.failed).sum()
-        if (missing := opening.size(task, inputs) - archive.told - len(pending)) > 0:
-            count = count or -(-missing // task.batch) * task.batch
-            x = opening.diagonal(task, inputs)[self._diagonal_asked :][:count]
-            self._diagonal_asked += len(x)
-            x = x[~np.isin(keys_of(x), keys_of(tried))]
-            return np.vstack([x, opening.space_filling(rng, task, count - len(x), np.vstack([tried, x]))])
-        count = count or max(int(CONSTANTS.round_share * archive.told) // task.batch, 1) * task.batch
-        if 0 < worked < CONSTANTS.first_designs and archive.failed.any():
-            return opening.small_steps(rng, task, archive, count)
-        if worked < CONSTANTS.first_designs or (
-            opening.on_plateau(task, archive) and rng.random() < CONSTANTS.spread_share
-        ):
-            return opening.space_filling(rng, task, count, tried)
-        return None
+    def _first_designs(self, count: int, tried: Floats) -> Proposals:
+        x = opening.diagonal(self._task, self._trainer.inputs)[self._diagonal_asked :][:count]
+        self._diagonal_asked += len(x)
+        x = x[~np.isin(keys_of(x), keys_of(tried))]
+        rest = opening.space_filling(self._rng, self._task, count - len(x), np.vstack([tried, x]))
+        return Proposals.unasked(np.vstack([x, rest]))
 
     def _learn(self) -> None:
         """Update the trust regions, the portfolio, the line search and the progress from the new outcomes."""
@@ -131,25 +122,24 @@ class Guided:
             self._forget_layout()
 
     def _from_models(self, exploiting: int, exploring: int, pending: Floats) -> Proposals:
+        """At most so many designs in all: rivals, then the acquisition's choices, first wary and then daring."""
         task, rng, archive, layout = self._task, self._rng, self._archive, self._layout
-        batch, distrust = Proposals.unasked(archive.x[:0]), self._portfolio.distrust
-        if not exploiting + exploring or rng.random() > CONSTANTS.long_run / archive.told + self._portfolio.reward[0]:
-            return batch
+        count, distrust = exploiting + exploring, self._portfolio.distrust
+        if not count or not self._portfolio.consults_models(rng, archive.told):
+            return Proposals.unasked(archive.x[:0])
         models = self._trainer.train(rng, archive, layout.holders)
         breeder = Breeder(task, rng, archive, layout, models, exploiting, distrust)
         acquisition = Acquisition(rng, layout, breeder, archive.x)
         self._progress = self._progress.predicted(task, layout, acquisition.predicted_front)
-        if rivals := rng.binomial(exploiting + exploring, CONSTANTS.rival_share):
-            batch += _noted(Source.EXPLORE, breeder.rivals.x[:rivals])
+
+        batch = _noted(Source.EXPLORE, acquisition.rivals(count, pending).x)
         if exploiting > len(batch):
-            spread = float(np.clip(CONSTANTS.exploring_inputs / self._trainer.inputs, 0.5, 1.2))
-            pessimism, coming = CONSTANTS.pessimism * distrust, np.vstack([pending, batch.x])
-            batch += self._with_parents(acquisition.choose(exploiting - len(batch), coming, spread, pessimism))
-        if exploring := min(
-            exploring + rng.binomial(max(exploiting - len(batch), 0), 1 / 3), exploiting + exploring - len(batch)
-        ):
-            chosen = acquisition.choose(exploring, np.vstack([pending, batch.x]), CONSTANTS.optimism, 0.0)
-            batch += _noted(Source.EXPLORE, chosen.x)
+            coming = np.vstack([pending, batch.x])
+            batch += self._with_parents(
+                acquisition.exploit(exploiting - len(batch), coming, self._trainer.inputs, distrust)
+            )
+        if exploring := min(exploring + rng.binomial(max(exploiting - len(batch), 0), 1 / 3), count - len(batch)):
+            batch += _noted(Source.EXPLORE, acquisition.explore(exploring, np.vstack([pending, batch.x])).x)
         return batch
 
     def _with_parents(self, chosen: Candidates) -> Proposals:

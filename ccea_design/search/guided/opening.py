@@ -1,4 +1,4 @@
-"""Designs for the rounds in which there is nothing to model yet."""
+"""The sizes of rounds, and designs for those in which there is nothing to model yet."""
 
 from __future__ import annotations
 
@@ -13,9 +13,24 @@ from ccea_design.search.start import farthest_from, first_designs
 from ccea_design.search.task import Task
 
 
-def size(task: Task, inputs: int) -> int:
+def size(inputs: int) -> int:
     """How many designs come before the first model."""
     return max(CONSTANTS.first_designs, min(inputs + 1, CONSTANTS.first_designs + inputs // 2))
+
+
+def round_size(task: Task, told: int) -> int:
+    """Whole batches. A run that outgrows the pool has a quick simulator, so its rounds grow twice as fast."""
+    return max(int(CONSTANTS.round_share * max(told, 2 * told - CONSTANTS.pool)) // task.batch, 1) * task.batch
+
+
+def while_blind(rng: np.random.Generator, task: Task, archive: Archive, count: int, tried: Floats) -> Floats | None:
+    """Designs for a round in which too few have worked, or an output has not varied; None for any other round."""
+    worked = (~archive.failed).sum()
+    if 0 < worked < CONSTANTS.first_designs and archive.failed.any():
+        return small_steps(rng, task, archive, count)
+    if worked < CONSTANTS.first_designs or (on_plateau(task, archive) and rng.random() < CONSTANTS.spread_share):
+        return space_filling(rng, task, count, tried)
+    return None
 
 
 def diagonal(task: Task, inputs: int) -> Floats:

@@ -30,8 +30,12 @@ class Portfolio:
         """0 while most predicted gains come true, and more as fewer do."""
         return max(1 - CONSTANTS.good_ratio - self.reliability, 0.0)
 
+    def consults_models(self, rng: np.random.Generator, told: int) -> bool:
+        """Always, but for a long run in which they have stopped paying."""
+        return rng.random() < CONSTANTS.long_run / told + self.reward[Source.EXPLOIT]
+
     def shares(self, rough: bool, feasible: bool) -> Floats:
-        """Probability matching (Thierens 2005). `rough`: a line search has met several valleys, and needs time."""
+        """Probability matching. `rough`: a line search has met several valleys, and needs time."""
         weight = np.array(self.reward) + CONSTANTS.least_reward
         weight[Source.LINE_SEARCH] += 4 * rough * CONSTANTS.least_reward
         if not feasible:  # a line needs a feasible base, and only the models can weigh constraints against each other

@@ -1,9 +1,10 @@
 """Decides that more simulations are unlikely to improve the table by more than the task's precision.
 
 The *gain* from one front to another is the IGD+ of the first against the second, in a region's own scale, less the
-IGD+ that even a full table leaves between its rows. It is measured twice: to the front that the models predict, and
-from the front of some evaluations ago. The search has converged when both have stayed within the precision for a short
-while, or the second alone for a long while, which shows that what the models promise is not there.
+IGD+ that even a full table leaves between its rows. It is measured from the front of some evaluations ago to the
+present one, and from that to the front which the models predict. The search has converged when the table is full, the
+predicted gain is within the precision, and the real one has been so for a short window; or when the real one has been
+so for a long window, which shows that what the models promise is not there.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.arrays import Floats
+from ccea_design.arrays import Floats, Ints
 from ccea_design.preference.dominance import shortfall
 from ccea_design.preference.selection import thin
 from ccea_design.preference.spacing import farthest_first
@@ -55,13 +56,13 @@ class Progress:
         if not len(layout.front) or not len(front.f):
             return replace(self, predicted_gain=None)
         gaps = np.maximum(front.gaps(layout.f[layout.front]), 0.0)
-        gain = gaps[front.cylinders.scout] @ front.weights[front.cylinders.scout]
+        gain = float(gaps[front.cylinders.scout] @ front.weights[front.cylinders.scout])
         for region in range(len(task.regions)):
             if (own := (front.cylinders.region == region) & ~front.cylinders.scout).any():
-                coverage = gaps[own] @ front.weights[own] - _between_rows(task, layout, region)
+                coverage = float(gaps[own] @ front.weights[own]) - _between_rows(task, layout, region)
                 gain = max(gain, coverage, _gain_of_rows(layout, region, front.f[own]))
         # A geometric mean, since early gains are orders of magnitude larger than the precision.
-        gain = max(float(gain), task.precision / 3)
+        gain = max(gain, task.precision / 3)
         return replace(self, predicted_gain=((self.predicted_gain or gain) ** 2 * gain) ** (1 / 3))
 
     def converged(self, task: Task, told: int) -> bool:
@@ -75,11 +76,11 @@ class Progress:
         return bool(self.front) and (foreseen or told - self.moved_at >= long)
 
 
-def _sample(layout: Layout, region: int) -> Any:
+def _sample(layout: Layout, region: int) -> Ints:
     """Rows that stand for the region's front; the nearest one, if the region has not been reached."""
     frame, rows = layout.frames[region], layout.inside[region]
     if not len(rows):
-        return layout.front[np.argsort(frame.shape.distance(layout.f[layout.front], layout.scale), kind="stable")[:1]]
+        return np.array([layout.front[frame.shape.distance(layout.f[layout.front], layout.scale).argmin()]])
     return rows[thin(frame.scale(layout.f[rows]), CONSTANTS.pool // 2)]
 
 
