@@ -1,6 +1,6 @@
-"""Both methods beside pymoo. Prints the tables of docs/benchmarks.md, and `window` draws its plot.
+"""Both methods beside pymoo and Optuna. Prints the tables of docs/benchmarks.md, and `bill` draws its plot.
 
-usage: peers.py window|paper|overhead [SEEDS]        Needs the `benchmarks` extra.
+usage: peers.py bill|optuna|paper|overhead [SEEDS]        Needs the `benchmarks` extra; `optuna` also needs torch.
 """
 
 import resource
@@ -13,6 +13,7 @@ import matplotlib.pyplot as plt
 import moocore
 import numpy as np
 import pymoo.core.problem
+import scipy.stats
 import tomli
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.spea2 import SPEA2
@@ -29,13 +30,18 @@ ROOT = Path(__file__).resolve().parents[2]
 BUNDLED = ccea_problems.ccea_problems()
 WINDOWS = {
     "zdt1": {"f1": 0.4, "f2": 0.65},
+    "zdt3": {"f1": 0.5, "f2": 0.6},
+    "zdt6": {"f1": 0.7, "f2": 0.85},
     "dtlz2": {"f1": 0.75, "f2": 0.75, "f3": 0.75},
+    "dtlz5": {"f1": 0.65, "f2": 0.65, "f3": 0.85},
     "welded_beam": {"cost": 12, "deflection": 0.005},
     "two_bar_truss": {"volume": 0.02, "stress": 40_000},
     "disc_brake": {"mass": 1.2, "time": 8},
     "bracket": {"mass": 2.5, "stiffness": 6000},
 }
-GOOD = 0.9
+# Another method has matched a table when all its designs together have this share of the table's hypervolume.
+MATCHED = 0.95
+BUDGET, BRACKET_BUDGET, OPTUNA_BUDGET = 5000, 1000, 80
 # The reference point, and the published ratios of CCEA, NSGA-II and SPEA2 (Erfani and Utyuzhnikov 2011).
 PAPER = {
     "zdt1": ([2, 2], 0.996, 0.962, 0.933),
@@ -77,14 +83,15 @@ class Case(pymoo.core.problem.Problem):
         self.seen.append(np.where((excess <= 0).all(axis=1, keepdims=True), f, np.inf))
         out["F"], out["G"] = f, np.hstack([excess, (f[:, : len(self.corner)] - self.corner) / np.abs(self.corner)])
 
-    def run(self, method, budget, seed, designs):
+    def run(self, method, budget, seed, designs, stop="budget"):
         """The objectives of every evaluation (infinite where infeasible), and of the final table."""
         if method in ("NSGA-II", "SPEA2"):
             self.seen = []
             algorithm = (NSGA2 if method == "NSGA-II" else SPEA2)(pop_size=designs)
             final = minimize(self, algorithm, ("n_eval", budget), seed=seed).F
             return np.vstack(self.seen)[:budget], final
-        search = {"method": method, "budget": budget, "seed": seed, "stop": "budget", "designs": designs}
+        search = {"method": method, "budget": budget, "seed": seed, "stop": stop, "designs": designs}
+        search = {key: value for key, value in search.items() if value is not None}
         result = ccea_design.solve(self.tables | {"search": search}, evaluate=self.problem)
         every = [
             list(e.objectives.values()) * self.spec.signs if e.feasible else [np.inf] * self.n_obj
@@ -92,39 +99,84 @@ class Case(pymoo.core.problem.Problem):
         ]
         return np.array(every), np.array([list(row.objectives.values()) for row in result.front]) * self.spec.signs
 
+    def optuna(self, seed, enough):
+        """Evaluations until Optuna's Gaussian-process sampler has this hypervolume in the window, and its share of it."""
+        import optuna
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        sampler = optuna.samplers.GPSampler(
+            seed=seed, deterministic_objective=True, constraints_func=lambda trial: trial.user_attrs["excess"]
+        )
+        study, self.seen = optuna.create_study(directions=["minimize"] * self.n_obj, sampler=sampler), []
+        for count in range(1, OPTUNA_BUDGET + 1):
+            trial, out = study.ask(), {}
+            self._evaluate(np.array([[trial.suggest_float(f"x{i}", 0, 1) for i in range(self.n_var)]]), out)
+            trial.set_user_attr("excess", out["G"][0].tolist())
+            study.tell(trial, out["F"][0].tolist())
+            if (share := volumes(np.vstack(self.seen), self.corner)[-1] / enough) >= 1:
+                return count, 1.0
+        return np.inf, share
+
+    def default_solve(self, seed):
+        """The hypervolume after each evaluation up to the default stop, and that of the table."""
+        every, table = self.run("guided", 500, seed, None, "converged")
+        return volumes(every, self.corner), volumes(table, self.corner)[-1]
+
 
 def volumes(f, corner):
     """The hypervolume inside the window after each evaluation."""
     curve = np.zeros(len(f))
-    inside = np.flatnonzero((f < corner).all(axis=1))
-    for count, row in enumerate(inside, 1):
-        curve[row:] = moocore.hypervolume(f[inside[:count]], ref=corner)
+    front = f[:0]
+    for row in np.flatnonzero((f < corner).all(axis=1)):
+        if not (front <= f[row]).all(axis=1).any():
+            front = np.vstack([front[~(f[row] <= front).all(axis=1)], f[row]])
+            curve[row:] = moocore.hypervolume(front, ref=corner)
     return curve
 
 
-def window(seeds):
-    figure, panels = plt.subplots(2, 3, figsize=(9, 5), sharey=True, layout="constrained")
-    print("| Problem | Guided | Classic | NSGA-II |\n| --- | --- | --- | --- |")
+def needed(curve, enough):
+    return np.argmax(curve >= enough) + 1 if curve[-1] >= enough else np.inf
+
+
+def cell(counts, budget):
+    return f"{np.median(counts):,.0f}" if np.isfinite(np.median(counts)) else f"over {budget:,}"
+
+
+def bill(seeds):
+    """What a default solve spends, against what the others need to match its table."""
+    figure, panels = plt.subplots(3, 3, figsize=(9, 7), sharey=True, layout="constrained")
+    print(f"| Problem | A default solve | Classic | NSGA-II | NSGA-II over the solve |\n|{' --- |' * 5}")
+    ratios = []
     for panel, (name, limits) in zip(panels.flat, WINDOWS.items()):
-        case, long = Case(name, limits), 600 if name == "bracket" else 3000
-        curves = {
-            method: np.array([volumes(case.run(method, budget, seed, 20)[0], case.corner) for seed in seeds])
-            for method, budget in (("guided", long), ("classic", long), ("NSGA-II", long))
-        }
-        best, cells = max(curve.max() for curve in curves.values()), []
-        for method, curve in curves.items():
-            needed = np.median(
-                [np.argmax(run >= GOOD * best) + 1 if run[-1] >= GOOD * best else np.inf for run in curve]
-            )
-            cells.append(f"{needed:,.0f}" if np.isfinite(needed) else f"over {curve.shape[1]:,}")
-            panel.semilogx(np.arange(curve.shape[1]) + 1, np.median(curve, axis=0) / best, label=method)
-        panel.axhline(GOOD, color="0.6", linestyle=":")
-        panel.set(title=name, xlim=(5, 3000))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        case, budget = Case(name, limits), BRACKET_BUDGET if name == "bracket" else BUDGET
+        guided, tables = zip(*map(case.default_solve, seeds))
+        spent, counts = np.median([len(curve) for curve in guided]), {}
+        panel.semilogx(np.arange(len(guided[0])) + 1, guided[0] / tables[0], label="guided, to its stop")
+        for method in ("classic", "NSGA-II"):
+            curves = [volumes(case.run(method, budget, seed, 20)[0], case.corner) for seed in seeds]
+            counts[method] = [needed(curve, MATCHED * table) for curve, table in zip(curves, tables)]
+            panel.semilogx(np.arange(len(curves[0])) + 1, curves[0] / tables[0], label=method)
+        ratios.append(min(np.median(counts["NSGA-II"]), budget) / spent)
+        cells = " | ".join(cell(own, budget) for own in counts.values())
+        print(f"| {name} | {spent:.0f} | {cells} | {ratios[-1]:.1f} |", flush=True)
+        panel.axhline(MATCHED, color="0.6", linestyle=":")
+        panel.set(title=name, xlim=(5, BUDGET))
+    print(f"Geometric mean: {scipy.stats.gmean(ratios):.1f}")
     panels[0, 0].legend()
     figure.supxlabel("evaluations")
-    figure.supylabel("hypervolume in the window, as a share of the best")
+    figure.supylabel("hypervolume in the window, as a share of the guided table's")
     figure.savefig(ROOT / "docs/images/convergence.png", dpi=90)
+
+
+def beside_optuna(seeds):
+    """Evaluations until each has matched the table of a default solve."""
+    print("| Problem | Guided | Optuna's GP sampler | Its share of that hypervolume |\n| --- | --- | --- | --- |")
+    for name, limits in WINDOWS.items():
+        case = Case(name, limits)
+        curves, tables = zip(*map(case.default_solve, seeds))
+        ours = [needed(curve, MATCHED * table) for curve, table in zip(curves, tables)]
+        theirs, shares = zip(*(case.optuna(seed, MATCHED * table) for seed, table in zip(seeds, tables)))
+        print(f"| {name} | {cell(ours, 500)} | {cell(theirs, OPTUNA_BUDGET)} | {np.median(shares):.2f} |", flush=True)
 
 
 def true_front(name):
@@ -167,4 +219,4 @@ def overhead(seeds):
 
 
 if __name__ == "__main__":
-    {"window": window, "paper": paper, "overhead": overhead}[sys.argv[1]](range(1, int((*sys.argv, 3)[2]) + 1))
+    {"bill": bill, "optuna": beside_optuna, "paper": paper, "overhead": overhead}[sys.argv[1]](range(1, int((*sys.argv, 3)[2]) + 1))

@@ -60,7 +60,7 @@ class Constraints:
         return np.asarray(np.minimum(wanted, (self.upper - self.lower) / self.unit / 3))
 
     def log_probability_of_feasibility(self, predicted: Floats, std: Floats) -> Floats:
-        """(n,): for independent normal errors (Schonlau, Welch and Jones 1998)."""
+        """(n,): for independent normal errors."""
         std = std[:, -len(self.unit) :] / self.unit + 1e-12
         below, above = self.sides(predicted)
         # A value on its bound is feasible, and an exact one has no error that could take it across.

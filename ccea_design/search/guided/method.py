@@ -27,6 +27,8 @@ from ccea_design.search.task import Proposals, Task
 
 # The columns of a note.
 _SOURCE, _PARENT, _PREDICTED_GAIN = range(3)
+# Earlier evaluations enter the pool so many at a time, which bounds the memory.
+_AT_ONCE = 5000
 
 
 class Guided:
@@ -38,12 +40,15 @@ class Guided:
         self._task, self._rng = task, rng
         state = state if state and "trainer" in state else None  # an earlier release's is of no use
         self._framers = [Framer(region, home_axes(task, region), task.objectives) for region in task.regions]
-        self._archive = Archive(task, x, y, state and state["archive"])
+        self._archive = Archive(task, x, y, state["archive"]) if state else Archive(task, x[:0], y[:0], None)
         self._trainer = Trainer(task, state and state["trainer"])
         self._progress = Progress(**state["stopping"]) if state else Progress(len(x))
         self._portfolio = Portfolio(**state["portfolio"]) if state else Portfolio()
         self._lines = LineSearch.restored(state["lines"]) if state and state["lines"] else None
         self._diagonal_asked: int = state["diagonal_asked"] if state else 0
+        for first in () if state else range(0, len(x), _AT_ONCE):
+            self._prune()
+            self.tell(Proposals.unasked(x[first : first + _AT_ONCE]), y[first : first + _AT_ONCE])
 
     def state(self) -> dict[str, Any]:
         return {
@@ -117,8 +122,11 @@ class Guided:
             self._lines.record(archive.x[own], change, layout.violation[own])
         archive.notes[:] = np.nan
         self._progress = self._progress.observed(self._task, layout, archive.told)
-        if len(archive) > CONSTANTS.pool:
-            archive.keep(layout.worth_keeping())
+        self._prune()
+
+    def _prune(self) -> None:
+        if len(self._archive) > CONSTANTS.pool:
+            self._archive.keep(self._layout.worth_keeping())
             self._forget_layout()
 
     def _from_models(self, exploiting: int, exploring: int, pending: Floats) -> Proposals:

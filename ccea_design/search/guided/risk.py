@@ -22,7 +22,7 @@ def of_failure(inputs: Inputs, failed: Mask) -> Floats:
     """(n,): positive for the designs that failed; -1 for all if failures have nothing to do with the design.
 
     It is the smoothest function that is at least 1 at the failures and at most -1 elsewhere (a support vector
-    machine: Cortes and Vapnik 1995), raised so that its zero lies nearer to the designs that worked.
+    machine), raised so that its zero lies nearer to the designs that worked.
     """
     if not failed.any() or failed.all() or not clustered(inputs.plain, failed):
         return np.full(len(failed), -1.0)

@@ -81,7 +81,7 @@ def _sample(layout: Layout, region: int) -> Ints:
     frame, rows = layout.frames[region], layout.inside[region]
     if not len(rows):
         return np.array([layout.front[frame.shape.distance(layout.f[layout.front], layout.scale).argmin()]])
-    return rows[thin(frame.scale(layout.f[rows]), CONSTANTS.pool // 2)]
+    return np.asarray(rows[thin(frame.scale(layout.f[rows]), CONSTANTS.pool // 2)])
 
 
 def _realised_gain(task: Task, layout: Layout, region: int, before: Floats) -> float:
