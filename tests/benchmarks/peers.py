@@ -100,7 +100,7 @@ class Case(pymoo.core.problem.Problem):
         return np.array(every), np.array([list(row.objectives.values()) for row in result.front]) * self.spec.signs
 
     def optuna(self, seed, enough):
-        """Evaluations until Optuna's Gaussian-process sampler has this hypervolume in the window, and its share of it."""
+        """Evaluations until Optuna's GP sampler has `enough` hypervolume in the window, and its share of that."""
         import optuna
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -219,4 +219,6 @@ def overhead(seeds):
 
 
 if __name__ == "__main__":
-    {"bill": bill, "optuna": beside_optuna, "paper": paper, "overhead": overhead}[sys.argv[1]](range(1, int((*sys.argv, 3)[2]) + 1))
+    {"bill": bill, "optuna": beside_optuna, "paper": paper, "overhead": overhead}[sys.argv[1]](
+        range(1, int((*sys.argv, 3)[2]) + 1)
+    )
