@@ -1,7 +1,6 @@
 """A real scheduler and workers, each a process of its own on loopback, in folders that hold none of the project."""
 
 import contextlib
-import ctypes
 import json
 import os
 import sys
@@ -9,14 +8,14 @@ import sys
 import psutil
 import pytest
 
-from support import wait_until
+from support import WINE, wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 def need_dask():
     """Under Wine, Dask never starts: it waits for ever for a coarse clock, which only Windows itself has."""
-    if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+    if WINE:
         pytest.skip("Dask does not start under Wine")
 
 

@@ -1,11 +1,13 @@
 """What the tests share: the installed command, and a small project around the toy problem."""
 
 import csv
+import ctypes
 import json
 import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import textwrap
 import time
 from pathlib import Path
@@ -17,7 +19,9 @@ from scipy.spatial import KDTree
 import ccea_design
 
 ROOT = Path(__file__).resolve().parent.parent
-COMMAND = shutil.which("ccea-design", path=Path(sys.executable).parent)
+COMMAND = shutil.which("ccea-design", path=sysconfig.get_path("scripts"))
+WINDOWS = sys.platform == "win32"
+WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 # The toy's front is y = 0, 0 <= x <= 1.
 TOY_VARIABLES = "[variables]\nx = [-2, 2]\ny = [-2, 2]\n"
@@ -25,13 +29,14 @@ TOY_OBJECTIVES = '[objectives]\nf1 = "minimize"\nf2 = "minimize"\n'
 TOY_BODY = 'return {"f1": x**2 + y**2, "f2": (x - 1) ** 2 + y**2}'
 
 _PLUGIN = """
-import json, os, time
+import json, os, pathlib, time
 import ccea_design
 from ccea_design import Problem, hookimpl
+from ccea_design.simulators.streams import appending
 
 def analyse(design):
-    with open("calls.log", "a") as log:
-        log.write(json.dumps(design, default=lambda array: array.tolist()) + "\\n")
+    with appending(pathlib.Path("calls.log")) as log:
+        log.write(json.dumps(design, default=lambda array: array.tolist()).encode() + b"\\n")
     x, y = design.get("x"), design.get("y")
 {body}
 
@@ -48,6 +53,7 @@ def ccea(*arguments, cwd, code=0, env=None):
         cwd=cwd,
         capture_output=True,
         encoding="utf-8",
+        errors="replace",
         timeout=300,
         env={**os.environ, "PYTHONUTF8": "1", **(env or {})},
     )

@@ -19,6 +19,7 @@ from ccea_design.errors import SimulatorError
 from ccea_design.executors.worker import send
 from ccea_design.simulators import process_tree
 from ccea_design.simulators.base import Job, Recipe, Reply, broken
+from ccea_design.simulators.streams import appending
 
 _GLANCE = 0.05
 _GONE = object()
@@ -99,7 +100,7 @@ class Worker:
         """Returns while the process is still loading the simulator."""
         self.end()
         self._mark, self._answers, self._loaded = uuid.uuid4().hex, queue.SimpleQueue(), False
-        with self.log.open("ab") as log:
+        with appending(self.log) as log:
             self._process = process_tree.start_module(
                 "ccea_design.executors.worker", log, {**self._environment, process_tree.MARK: self._mark}
             )

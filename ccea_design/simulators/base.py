@@ -6,6 +6,7 @@ import contextlib
 import os
 import shutil
 import stat
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,9 @@ from ccea_design.problem import Value
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+# Seconds. Windows removes no open file, and a virus scanner or a process that was just killed soon lets go.
+_REMOVAL_PAUSES = (0.0, 0.1, 0.4, 1.5) if os.name == "nt" else (0.0,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +74,22 @@ def printable(text: str) -> str:
     return text[:20_000].encode(errors="replace").decode().replace("\x00", "")
 
 
-def cleared(folder: Path) -> Path:
-    """`folder`, once it and all in it are removed; also what a simulator left read-only."""
-    if not folder.exists():
-        return folder
-    try:
-        shutil.rmtree(folder)
-    except PermissionError:
-        _make_removable(folder)
-        shutil.rmtree(folder)
-    return folder
+def cleared(path: Path) -> Path:
+    """`path`, once it and all in it are removed; also what a simulator left read-only."""
+    for pause in _REMOVAL_PAUSES:
+        with contextlib.suppress(PermissionError):
+            return _removed(path)
+        _make_removable(path)
+        time.sleep(pause)
+    return _removed(path)
+
+
+def _removed(path: Path) -> Path:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    elif os.path.lexists(path):
+        path.unlink()
+    return path
 
 
 def _make_removable(path: Path) -> None:

@@ -15,6 +15,9 @@ MARK = "CCEA_DESIGN_WORKER"
 # The same for one step of a command, which may run without a worker.
 STEP_MARK = "CCEA_DESIGN_STEP"
 _PASSES = 5  # several, in case a process forks just before it is killed
+# Where POSIX has a signal, Windows ends a process with an NTSTATUS, which its manuals give in hexadecimal.
+_WINDOWS_ERRORS = 0xC0000000
+_WINDOWS_CAUSES = {0xC0000005: "access violation", 0xC00000FD: "stack overflow", 0xC0000135: "a DLL was not found"}
 
 
 def start_module(module: str, errors: IO[Any] | int, environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
@@ -121,4 +124,7 @@ def exit_reason(code: int) -> str:
     with contextlib.suppress(ValueError):
         if code < 0:
             return f"was killed by {signal.Signals(-code).name}"
+    if code >= _WINDOWS_ERRORS:
+        cause = _WINDOWS_CAUSES.get(code)
+        return f"exited with code 0x{code:X}" + (f" ({cause})" if cause else "")
     return f"exited with code {code}"

@@ -12,6 +12,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from ccea_design.errors import InputError, SimulatorError, log
 from ccea_design.store import migrations
@@ -59,7 +60,7 @@ class Connection:
         assert self.folder
         if (self.folder / LATEST).exists() and not (self._writing and _copy_back(self.folder)):
             with suppress(sqlite3.OperationalError):  # a writer may have removed it just now
-                latest = _connect(f"{(self.folder / LATEST).absolute().as_uri()}?mode=rw", _LONG_PATIENCE)
+                latest = _connect(_existing(self.folder / LATEST), _LONG_PATIENCE)
                 self._in_copy = True
                 return latest
         return _connect(self.folder / FILE, _READER_PATIENCE if self._writing else 60.0)
@@ -90,6 +91,11 @@ class Connection:
         self.sql.close()
         self.sql, self._in_copy = _connect(self.folder / LATEST, _LONG_PATIENCE), True
         log.warning(f"Another program is reading {FILE}, so results go to {LATEST} until it lets go.")
+
+
+def _existing(path: Path) -> str:
+    """A URI that opens the file and never makes it. SQLite refuses what `Path.as_uri` makes of a network share."""
+    return f"file:{quote(os.fsencode(path.absolute()), safe='')}?mode=rw"
 
 
 def _connect(target: Path | str, patience: float) -> sqlite3.Connection:

@@ -19,16 +19,8 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 @contextmanager
 def locked(folder: Path, patience: float) -> Iterator[None]:
     """Waits up to `patience` seconds for another writer to finish."""
-    (folder / _FILE).touch()
-    try:
-        _is_held(folder / _FILE)
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise
-        raise InputError(
-            f"{folder}: this file system has no file locks ({error.strerror}), and a run is not safe without them. "
-            "Name a folder on a local disk with --out."
-        ) from error
+    if sys.platform != "win32":  # there the file may vanish at any moment: a writer removes it as it lets go
+        _require_locks(folder)
     lock = filelock.FileLock(folder / _FILE, timeout=patience, thread_local=False)
     try:
         lock.acquire()
@@ -39,6 +31,19 @@ def locked(folder: Path, patience: float) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _require_locks(folder: Path) -> None:
+    (folder / _FILE).touch()
+    try:
+        _is_held(folder / _FILE)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        raise InputError(
+            f"{folder}: this file system has no file locks ({error.strerror}), and a run is not safe without them. "
+            "Name a folder on a local disk with --out."
+        ) from error
 
 
 def is_busy(folder: Path) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from support import COMMAND, need_program
+from support import COMMAND, WINDOWS, need_program
 
 # The `true` keeps bash alive as the parent, which is how the command learns which shell it is in.
 _SCRIPT = """
@@ -19,6 +19,7 @@ echo "${COMPREPLY[@]}"
 """
 
 
+@pytest.mark.skipif(WINDOWS, reason="its bash may be that of WSL, which is another system")
 @pytest.mark.parametrize(
     ("words", "offered"),
     [

@@ -8,12 +8,13 @@ import zipfile
 
 import pytest
 
-from support import ccea
+from support import WINDOWS, ccea
 
 
 @pytest.mark.parametrize("kind", ["formulas", "plugin", "command", "package"])
 def test_each_kind_solves_without_a_warning(tmp_path, kind):
-    assert "solve 'my first/design.toml'" in ccea("init", "my first", "--kind", kind, cwd=tmp_path).stderr
+    quoted = r'"my first\design.toml"' if WINDOWS else "'my first/design.toml'"
+    assert f"solve {quoted}" in ccea("init", "my first", "--kind", kind, cwd=tmp_path).stderr
     done = ccea("solve", "my first/design.toml", "--json", "--budget", 30, cwd=tmp_path)
     result = json.loads(done.stdout)
     assert result["front"] and result["failed"] == 0

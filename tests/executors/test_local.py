@@ -1,9 +1,12 @@
 """Worker processes, and what a run does about failures."""
 
+import json
+import re
+
 import pytest
 
 import ccea_design
-from support import TOY_BODY
+from support import TOY_BODY, WINDOWS, ccea
 
 NUMBER = "n = ccea_design.current().evaluation\n"
 
@@ -49,12 +52,12 @@ def test_case_18_an_endless_loop_and_then_a_longer_timeout(toy, survivors):
 
 def test_case_19_exits_and_segfaults(toy, survivors):
     crashes = """
-        import ctypes, sys
+        import faulthandler, sys
         n = ccea_design.current().evaluation
         if n == 2: os._exit(0)
-        if n == 3: ctypes.string_at(0)
+        if n == 3: faulthandler._read_null()
         if n == 4: sys.exit(3)
-        if n == 5: time.sleep(600) if os.fork() == 0 else os._exit(1)
+        if n == 5: time.sleep(600) if hasattr(os, "fork") and os.fork() == 0 else os._exit(1)
         if n == 6: sys.stdout.close()
         if n == 7: input()
         return {"f1": x, "f2": -x}
@@ -62,7 +65,7 @@ def test_case_19_exits_and_segfaults(toy, survivors):
     history = solve(toy.plugin(crashes).design(budget=9), workers=2).history
     assert [row.evaluation for row in history if row.status == "failed"] == [2, 3, 4, 5, 7]
     assert "exited with code 0" in history[1].message
-    assert "SIGSEGV" in history[2].message
+    assert ("0xC0000005 (access violation)" if WINDOWS else "SIGSEGV") in history[2].message
     assert "toy.py" in (toy.run / "simulator.log").read_text()
     assert not survivors()
 
@@ -73,16 +76,37 @@ def test_one_crash_in_a_vectorized_call_fails_one_design(toy):
     assert statuses(solve(toy)) == ["ok", "ok", "failed", "ok", "ok", "ok"]
 
 
+NOISY = f"""
+import ctypes, sys
+print("from Python"); print("to stderr, 5 µm", file=sys.stderr)
+os.system("echo from a child"); ctypes.CDLL({"ucrtbase" if WINDOWS else None!r}).puts(b"from C")
+{TOY_BODY}
+"""
+
+
+def test_prints_without_a_worker_stay_out_of_the_json(toy):
+    toy.plugin(NOISY).design(budget=3)
+    done = ccea("solve", "design.toml", "--json", "--workers", 0, cwd=toy.folder, env={"PYTHONUNBUFFERED": ""})
+    assert (json.loads(done.stdout)["evaluations"], done.stderr.count("from C")) == (3, 3)
+
+
 def test_prints_go_to_the_log(toy):
-    noisy = "import ctypes, sys\nprint('from Python'); print('to stderr', file=sys.stderr)\n"
-    toy.plugin(noisy + "os.system('echo from a child'); ctypes.CDLL(None).puts(b'from C')\n" + TOY_BODY)
+    toy.plugin(NOISY)
     with (toy.folder / "toy.py").open("a") as file:
         file.write("print('from the import')\n")
-    done = toy.design(budget=3).ccea("solve", "design.toml", "--json")
-    log = (toy.run / "simulator.log").read_text()
-    for words in ("from Python", "to stderr", "from a child", "from C", "from the import"):
+    done = ccea("solve", toy.design(budget=3).file, "--json", cwd=toy.folder, env={"PYTHONUTF8": "0"})
+    log = (toy.run / "simulator.log").read_text(encoding="utf-8")
+    for words in ("from Python", "to stderr, 5 µm", "from a child", "from C", "from the import"):
         assert words in log
         assert words not in done.stdout + done.stderr
+
+
+def test_workers_do_not_write_over_each_other_in_the_log(toy):
+    toy.plugin(
+        f"{NUMBER}print('evaluation', n)\nwhile not open('calls.log').readlines()[1:]: time.sleep(0.01)\n{TOY_BODY}"
+    )
+    solve(toy.design(budget=6), workers=2)
+    assert sorted(re.findall(r"\d", (toy.run / "simulator.log").read_text())) == list("123456")
 
 
 def test_files_beside_the_plugin_do_not_hide_the_standard_library(toy):

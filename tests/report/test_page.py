@@ -10,7 +10,7 @@ import tomli
 import ccea_design
 from browsing import NASTY, cards, data_of, drag, pixel, solved, wait_for_pick
 from ccea_design.report.page import points
-from support import TOY_OBJECTIVES, TOY_VARIABLES, Project, ccea
+from support import TOY_OBJECTIVES, TOY_VARIABLES, WINDOWS, Project, ccea
 
 
 def test_a_design_picked_in_one_view_shows_in_the_others_and_a_window_becomes_a_region(toy, visit):
@@ -167,8 +167,8 @@ def test_the_command_writes_the_same_page_again_and_opens_it(toy):
     before = report.read_bytes()
     assert b"default-src 'none'" in before and str(toy.folder).encode() not in before
     report.unlink()
-    opener = toy.folder / "browser.sh"
-    opener.write_text('#!/bin/sh\necho "$1" > opened.txt\n')
+    opener = toy.folder / ("browser.bat" if WINDOWS else "browser.sh")
+    opener.write_text("@echo %1 > opened.txt\n" if WINDOWS else '#!/bin/sh\necho "$1" > opened.txt\n')
     opener.chmod(0o755)
     done = ccea("report", "design.run", "--open", cwd=toy.folder, env={"BROWSER": str(opener)})
     assert (toy.folder / done.stdout.strip()).read_bytes() == before

@@ -6,13 +6,15 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 import ccea_design
 from ccea_design.store import connection, database, locking
-from support import ROOT
+from support import ROOT, WINDOWS, read_csv
 
 DESIGN = {"variables": {"x": [0, 1]}, "objectives": {"a": "min", "b": "max"}, "search": {"stop": "budget"}}
 
@@ -21,7 +23,9 @@ def line(design):
     return {"a": design["x"], "b": design["x"]}
 
 
-def test_an_unfinished_read_ends_no_solve_and_costs_no_simulation(tmp_path, monkeypatch, caplog):
+@pytest.mark.parametrize("name", ["run", "50% R&D #2 µ"])
+def test_an_unfinished_read_ends_no_solve_and_costs_no_simulation(tmp_path, monkeypatch, caplog, name):
+    tmp_path /= name
     monkeypatch.setattr(connection, "_READER_PATIENCE", 0.05)
     ccea_design.solve(DESIGN, evaluate=line, out=tmp_path, budget=3)
     with closing(sqlite3.connect(tmp_path / "run.sqlite")) as notebook:
@@ -33,6 +37,15 @@ def test_an_unfinished_read_ends_no_solve_and_costs_no_simulation(tmp_path, monk
         assert ccea_design.solve(DESIGN, evaluate=line, out=tmp_path, budget=6).spent == 6
         assert notebook.execute("SELECT count(*) FROM evaluations").fetchall() == [(6,)]
     assert not (tmp_path / connection.LATEST).exists()
+
+
+@pytest.mark.skipif(not WINDOWS, reason="only Windows has UNC paths")
+def test_the_copy_counts_under_a_unc_path_too(tmp_path):
+    ccea_design.solve(DESIGN, evaluate=line, out=tmp_path / "old", budget=3)
+    ccea_design.solve(DESIGN, evaluate=line, out=tmp_path / "new", budget=5)
+    shutil.copy(tmp_path / "new" / connection.FILE, tmp_path / "old" / connection.LATEST)
+    with database.reading(Path(rf"\\?\{tmp_path}\old")) as store:  # has the form of \\server\share, and needs no server
+        assert len(store.records()) == 5
 
 
 # Dies at the first statement with the given words, with all before it written to the file and not yet committed.
@@ -78,6 +91,32 @@ def test_a_file_that_cannot_be_replaced_is_named_and_the_others_are_written(tmp_
     assert len(ccea_design.solve(DESIGN, evaluate=line, out=tmp_path, budget=3).front) == 3
     assert "front.csv could not be replaced" in caplog.text
     assert {"evaluations.csv", "report.html", "result.json"} <= set(os.listdir(tmp_path))
+
+
+@pytest.mark.skipif(not WINDOWS, reason="other systems replace a file that is open")
+def test_case_57_front_csv_is_open_in_another_program(toy):
+    toy.design(budget=3).result()
+    before = (toy.run / "front.csv").read_bytes()
+    with (toy.run / "front.csv").open("rb"):
+        done = toy.ccea("solve", "design.toml", "--more", 9)
+    assert "front.csv could not be replaced" in done.stderr and "f1" in done.stdout
+    assert (len(toy.evaluations()), (toy.run / "front.csv").read_bytes()) == (12, before)
+    assert not list(toy.run.glob("*.part"))
+    front = toy.result().front
+    assert [int(row["evaluation"]) for row in read_csv(toy.run / "front.csv")] == [row.evaluation for row in front]
+    assert len(toy.calls()) == 12
+
+
+def test_writers_that_take_turns_never_fail_or_overlap(tmp_path):
+    def count(_):
+        for _ in range(100):
+            with locking.locked(tmp_path, patience=60):
+                file.write_text(str(int(file.read_text()) + 1))
+
+    (file := tmp_path / "count").write_text("0")
+    with ThreadPoolExecutor(3) as threads:
+        list(threads.map(count, range(3)))
+    assert file.read_text() == "300"
 
 
 def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch):

@@ -32,10 +32,7 @@ class PostRecord:
         if "before" in self._data:  # they were killed before they could be listed
             made = self._listing() - set(self._data["before"])
         for name in self._listing() & {*made, POST_STDOUT, POST_STDERR}:
-            if (path := self._folder / name).is_dir() and not path.is_symlink():
-                cleared(path)
-            else:
-                path.unlink(missing_ok=True)
+            cleared(self._folder / name)
         (self._folder / RECORD).unlink(missing_ok=True)
 
     @contextlib.contextmanager
