@@ -6,12 +6,13 @@ cross-validated fit is not enough: the model must also be sure of itself, and ri
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
 
 from ccea_design.analysis.models import Models
+from ccea_design.analysis.nearby import strongest_nearby
 from ccea_design.analysis.sobol import even_sample, total_indices
 from ccea_design.arrays import Floats, Mask
 from ccea_design.preference.spacing import distances
@@ -46,15 +47,19 @@ class Verdict(Enum):
 
 @dataclass(frozen=True)
 class Drivers:
-    """`fit` is the cross-validated R², and `importance` the total Sobol index of each free variable, or empty."""
+    """`fit` is the cross-validated R², and `importance` the total Sobol index of each free variable, or empty.
+
+    Where the model holds only near the evaluated designs, `nearby` has the variables that matter most near the table.
+    """
 
     verdict: Verdict
     fit: float | None
     importance: dict[str, float]
+    nearby: list[str] = field(default_factory=list)
 
 
-def find_drivers(models: Models, predictions: int) -> dict[str, Drivers]:
-    """For each quantity of the models, from about so many predictions."""
+def find_drivers(models: Models, predictions: int, table: Floats) -> dict[str, Drivers]:
+    """For each quantity of the models, from about so many predictions. `table` (n, d) has the table's designs."""
     space, count = models.spec.space, len(models.names)
     fits, everywhere = _validate(models) if models.fitted.any() else (np.ones(count), np.zeros(count, dtype=bool))
     verdicts = [_verdict(models, column, fits[column], everywhere[column]) for column in range(count)]
@@ -63,12 +68,13 @@ def find_drivers(models: Models, predictions: int) -> dict[str, Drivers]:
         predictions *= 1 if models.fitted.any() else _CHEAPER_FORMULAS
         sample = min(max(predictions // (space.dimensions + 1), _LEAST_SAMPLE), _MOST_SAMPLE)
         indices = total_indices(lambda x: models.predict(space.snap(x))[0], space.dimensions, sample)
+    nearby = strongest_nearby(models, table) if len(table) and Verdict.LOCAL in verdicts else {}
     found = {}
     for name, verdict, fit, shares in zip(models.names, verdicts, fits.tolist(), indices.T):
         if verdict in (Verdict.CONSTANT, Verdict.TOO_FEW):
             found[name] = Drivers(verdict, None, {})
         elif verdict in (Verdict.LOCAL, Verdict.POOR):
-            found[name] = Drivers(verdict, fit, {})
+            found[name] = Drivers(verdict, fit, {}, nearby.get(name, []) if verdict == Verdict.LOCAL else [])
         elif np.isnan(shares).all():
             found[name] = Drivers(Verdict.CONSTANT, None, {})
         else:

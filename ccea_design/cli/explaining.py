@@ -12,7 +12,7 @@ from ccea_design.analysis.importance import Drivers, Verdict
 from ccea_design.cli import terminal
 from ccea_design.cli.actions import print_json, warn_if_edited
 from ccea_design.config.spec import Spec
-from ccea_design.errors import counted
+from ccea_design.errors import counted, listed
 from ccea_design.report import explanation
 
 # A variable gets a bar if it is among the first so many, and its importance does not round to 0 %.
@@ -62,6 +62,8 @@ def _print_drivers(console: Console, spec: Spec, name: str, drivers: Drivers) ->
     terminal.prose(console, f"{name}{decades}{source}", "bold")
     if not drivers.importance:
         terminal.prose(console, f"No importances. {explanation.why_withheld(spec, drivers.verdict)}", "yellow")
+        if drivers.nearby:
+            terminal.prose(console, f"Near the table's designs, it responds most to {listed(drivers.nearby)}.")
         return
     ranked = sorted(drivers.importance.items(), key=lambda item: -item[1])
     shown = [item for item in ranked[:_BARS] if item[1] >= _LEAST_SHARE] or ranked[:1]

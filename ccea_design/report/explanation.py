@@ -10,7 +10,7 @@ import numpy as np
 from ccea_design.analysis.importance import Drivers, Verdict, find_drivers
 from ccea_design.analysis.models import Models, designs_needed, one_thread
 from ccea_design.config.spec import Spec
-from ccea_design.report.patterns import failure_sentence, table_sentences
+from ccea_design.report.patterns import failure_sentence, table_positions, table_sentences
 from ccea_design.report.summary import Summary
 
 # A fit costs the cube of the designs. With these, `explain` takes about a second for each quantity.
@@ -34,7 +34,7 @@ def explain(summary: Summary) -> Explanation:
     names = list(dict.fromkeys(summary.spec.quantities))
     with one_thread():
         models = Models(summary.spec, summary.outcomes, names, MOST_DESIGNS, np.empty(0, dtype=int))
-        drivers = find_drivers(models, _PREDICTIONS)
+        drivers = find_drivers(models, _PREDICTIONS, table_positions(summary))
     return Explanation(drivers, len(models.x), table_sentences(summary), failure_sentence(summary))
 
 
@@ -49,10 +49,11 @@ def why_withheld(spec: Spec, verdict: Verdict) -> str:
 
 
 def as_data(spec: Spec, drivers: Drivers) -> dict[str, Any]:
-    """A quantity's entry in the JSON. It has a `note` where the importances are withheld."""
+    """A quantity's entry in the JSON. Where the importances are withheld, it has a `note`, and perhaps `nearby`."""
     note = why_withheld(spec, drivers.verdict)
     return {
         "fit": None if drivers.fit is None else round(drivers.fit, _DECIMALS),
         "importance": {name: round(share, _DECIMALS) for name, share in drivers.importance.items()},
         **({"note": note} if note else {}),
+        **({"nearby": drivers.nearby} if drivers.nearby else {}),
     }

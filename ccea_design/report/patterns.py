@@ -29,11 +29,17 @@ _BLAMED, _FEWEST_FAILURES = 0.8, 5
 _DIGITS = 3
 
 
+def table_positions(summary: Summary) -> Floats:
+    """(n, d): the table's designs in the unit cube."""
+    numbers = [row.evaluation or 0 for row in summary.result.front]
+    return summary.outcomes.x[np.searchsorted(summary.outcomes.numbers, numbers)]
+
+
 def table_sentences(summary: Summary) -> list[str]:
     spec, rows = summary.spec, summary.result.front
     if len(rows) < 2:
         return []
-    x = summary.outcomes.x[np.searchsorted(summary.outcomes.numbers, [row.evaluation or 0 for row in rows])]
+    x = table_positions(summary)
     cells = [values_of(row) for row in rows]
     values = {name: [row.get(name) for row in cells] for name in spec.free}
     active = {name: axis for axis, name in enumerate(spec.free) if None not in values[name]}

@@ -58,6 +58,13 @@ def test_ishigami_after_300_evaluations(tmp_path):
     assert (run / "run.sqlite").read_bytes() == stored
 
 
+def test_ishigami_from_a_search_whose_front_runs_through_all_of_the_bounds(tmp_path):
+    search = {"budget": 300, "batch": 4, "stop": "budget", "method": "classic"}
+    design = {"variables": BOUNDS, "objectives": {"f": "min", "g": "max"}, "search": search}
+    ccea_design.solve(design, evaluate=lambda d: dict.fromkeys("fg", ishigami(**d)), out=tmp_path)
+    assert drivers_of(tmp_path).importance == pytest.approx(ISHIGAMI, abs=0.05)
+
+
 def test_a_run_that_a_region_has_crowded_is_right_or_silent(tmp_path):
     design = {
         "variables": BOUNDS,
@@ -80,6 +87,14 @@ def test_a_good_fit_in_one_corner_gives_no_importances(tmp_path, outside):
 def test_a_plane_seen_in_one_corner_may_still_bend(tmp_path):
     x = spread(40, upper=0)
     assert drivers_of(measured(tmp_path, x, np.abs(x[:, 0]))).verdict == Verdict.LOCAL
+
+
+def test_a_crowded_run_still_says_what_matters_near_its_table(tmp_path):
+    x = spread(40, upper=0)
+    run = measured(tmp_path, x, -3 * x[:, 2] - 1.5 * x[:, 0] - 0.1 * x[:, 1])
+    found = json.loads(ccea("explain", run, "--json", cwd=tmp_path).stdout)["f"]
+    assert found["importance"] == {} and found["nearby"] == ["c", "a"]
+    assert "Near the table's designs, it responds most to c, a." in ccea("explain", run, cwd=tmp_path).stdout
 
 
 def test_pure_noise_gives_no_importances(tmp_path):

@@ -117,6 +117,14 @@ def test_a_third_objective_colours_the_front(tmp_path, visit):
     assert set(page.evaluate(colours)) == {"#0072b2"}
 
 
+def test_a_run_in_one_corner_says_what_matters_there(tmp_path, visit):
+    small = PLATE | {"variables": PLATE["variables"] | {"y": [0.3, 0.6]}}
+    ccea_design.solve(small, evaluate=plate, out=tmp_path, budget=60)
+    ccea_design.solve(PLATE, evaluate=plate, out=tmp_path, more=0)
+    said = visit(tmp_path).inner_text("#withheld")
+    assert "too little is known of the rest" in said and "mass is predicted to respond most to kind" in said
+
+
 def test_a_model_that_breaks_costs_only_its_own_views(tmp_path, visit, monkeypatch, caplog):
     def singular(*_):
         raise np.linalg.LinAlgError("singular")

@@ -17,6 +17,7 @@ from ccea_design.arrays import Floats, Ints
 from ccea_design.errors import log
 from ccea_design.report import explanation
 from ccea_design.report.page.points import Selection
+from ccea_design.report.patterns import table_positions
 from ccea_design.report.summary import Summary
 
 
@@ -64,7 +65,7 @@ def _predictions(summary: Summary, selection: Selection) -> dict[str, Any]:
     affordable = math.isqrt(3 * effort.designs**2 // max(sum(not spec.is_exact(name) for name in names), 1))
     most = min(max(affordable, _FEWEST_DESIGNS, designs_needed(spec)), explanation.MOST_DESIGNS)
     models = Models(spec, summary.outcomes, names, most, thinned(rows, most // 5))
-    drivers = find_drivers(models, effort.predictions)
+    drivers = find_drivers(models, effort.predictions, table_positions(summary))
     return {
         "designs": len(models.x),
         "variables": list(spec.free),

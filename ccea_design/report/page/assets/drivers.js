@@ -22,7 +22,13 @@ function withheldLines(drivers) {
   const notes = [...new Set(drivers.map(({ note }) => note).filter(Boolean))];
   const label = ({ name, fit }) => (fit === null ? name : `${name} (fit ${fit.toFixed(2)})`);
   const names = (note) => drivers.filter((driver) => driver.note === note).map(label);
-  return notes.map((note) => html("li", {}, "None for ", html("b", {}, names(note).join(", ")), `. ${note}`));
+  const near = ({ name, nearby }) =>
+    nearby &&
+    html("li", {}, "Near the table, ", html("b", {}, name), ` is predicted to respond most to ${nearby.join(", ")}.`);
+  return [
+    notes.map((note) => html("li", {}, "None for ", html("b", {}, names(note).join(", ")), `. ${note}`)),
+    drivers.map(near),
+  ];
 }
 
 function drawDrivers() {
