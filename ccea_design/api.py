@@ -133,7 +133,8 @@ class Run:
     def result(self) -> Result:
         """What is known so far."""
         run = self._run
-        run.store.save((), (), **by_hand.described(run))
+        run.store.stage(**by_hand.described(run))
+        run.store.save()
         return conclusion.summary_of(run.spec, run.store, run.outcomes).result
 
     @property
@@ -203,7 +204,8 @@ def search(
 ) -> Summary:
     """One solve: continue the run in `folder`, write its files, and tell the plugins that watch."""
     with _solving(project, folder, options, show) as (run, loop):
-        run.store.save((), (), **conclusion.described(run), stop=Stop.RUNNING.value)
+        run.store.stage(**conclusion.described(run))
+        run.store.save(stop=Stop.RUNNING.value)
         stop_early = run.spec.search.stop == "converged" and options.more is None
         try:
             with loop:
@@ -222,8 +224,8 @@ def try_out(project: Project, folder: Path, options: Options) -> Evaluation | No
     with _solving(project, folder, options, None) as (run, loop):
         earlier, store = run.outcomes, run.store
         if not earlier.ok.any() or options.fresh or store.get("checked_only", True):
-            values = conclusion.described(run) | {"design_file": {}, "checked_only": True}
-            store.save((), (), **values, stop=Stop.INTERRUPTED.value)
+            store.stage(**conclusion.described(run))
+            store.save(design_file={}, checked_only=True, stop=Stop.INTERRUPTED.value)
         if (good := np.flatnonzero((earlier.state <= State.INFEASIBLE) & ~earlier.imported)).size:
             return earlier.history[int(good[0])]
         run.budget = min(run.budget, run.spent + run.spec.simulations_each)
