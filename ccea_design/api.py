@@ -230,8 +230,13 @@ def try_out(project: Project, folder: Path, options: Options) -> Evaluation | No
             return earlier.history[int(good[0])]
         run.budget = min(run.budget, run.spent + run.spec.simulations_each)
         with loop:
-            if loop.solve(stop_early=False, verify=False) == Stop.INTERRUPTED:
-                raise KeyboardInterrupt
+            stop = loop.solve(stop_early=False, verify=False)
+        if stop == Stop.INTERRUPTED:
+            raise KeyboardInterrupt
+        if stop == Stop.WAITING:
+            raise InputError(
+                "The search waits for the baseline, which `ask` handed out. Tell its result, or cancel it."
+            )
         store.save()
         own = np.flatnonzero(~run.outcomes.imported)
         return run.outcomes.history[int(own[-1])] if len(own) else None

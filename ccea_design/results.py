@@ -303,6 +303,15 @@ def front_columns(result: Result) -> Columns:
     """The columns of `front.csv`."""
     rows = [{**values_of(row), **{name: row[name] for name in FRONT_COLUMNS}} for row in result.front]
     names = [*FRONT_COLUMNS, *result.history.values()]
+    for key, quantities in (
+        ("worst_case", result.history.constraints),
+        ("error", [*result.history.objectives, *result.history.constraints]),
+    ):
+        checks = [getattr(row, key) for row in result.front]
+        for name in quantities if any(check != {} for check in checks) else ():
+            names.append(column := f"{name} ({key.replace('_', ' ')})")
+            for row, check in zip(rows, checks):
+                row[column] = (check or {}).get(name)
     return {name: np.array([row.get(name) for row in rows], dtype=object) for name in names}
 
 

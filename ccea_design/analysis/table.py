@@ -45,6 +45,7 @@ class Checked:
     estimated: list[str] = field(default_factory=list)
     error: dict[str, float] | None = field(default_factory=dict)
     values: Evaluation | None = None
+    failure: str = ""  # why one of them gave no answer
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,8 @@ def _status(summary: Summary) -> str:
         return f"Checked, and not solved yet. The run holds {tally}."
     if result.stop == "waiting":
         return f"Waiting for results. The run holds {tally}, and {result.pending or 'none'} pending."
+    if result.stop == "budget" and (left := result.budget - result.spent) > 0:
+        tally += f", with {left:,} left over"
     if summary.idle and result.stop != "interrupted":
         return f"Nothing new was evaluated. The run stands at {tally}: {_STOPS[result.stop]}."
     if result.stop == "running":

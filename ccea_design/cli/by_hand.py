@@ -114,7 +114,7 @@ def tell(
             news = [
                 f"Took {counted(len(told.taken), 'result')}: evaluation {listed(told.taken, 10)}."
                 if told.taken
-                else "Nothing new."
+                else "No evaluation has a new result."
             ]
             news += [f"{counted(told.known, 'result')} had been told already."] if told.known else []
         summary = conclusion.write_files(run)
@@ -157,6 +157,11 @@ def evaluate(
     holds = not (summary.spec.excess(summary.outcomes.y[row]) > 0).any()
     listed_there = "It is in the table. " if any(own.evaluation == evaluation.evaluation for own in table) else ""
     verdict = listed_there + comparison(summary.spec, evaluation, holds, table, "this design")
+    if holds and summary.spec.tolerances and summary.expected is not None:
+        broken = [
+            name for name, by in zip(summary.spec.constraints, summary.spec.excess(summary.expected[row])) if by > 0
+        ]
+        verdict += f" Within its tolerances, it is predicted to break the limit on {listed(broken)}." if broken else ""
     terminal.prose(
         terminal.err if as_json else terminal.out, verdict or "There is no table yet to compare it with.", "bold"
     )

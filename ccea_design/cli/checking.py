@@ -45,15 +45,14 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
         )
     if spec.needed:
         terminal.prose(
-            console, f"{'To be told' if spec.manual else 'The simulator must return'}: {listed(spec.needed)}."
+            console,
+            f"{'To be told' if spec.manual else 'The simulator must return'}: {listed(spec.manual or spec.needed)}.",
         )
     for region in spec.regions:
         words = in_words(region, spec.objectives, spec.units)
         terminal.prose(console, f"Region {region.name}, {counted(region.designs, 'design')}: {words}.")
-    terminal.prose(
-        console,
-        f"Search: {spec.search.method}, up to {counted(spec.search.budget, 'simulation')}.",
-    )
+    most = counted(spec.search.budget, "result" if spec.manual else "simulation")
+    terminal.prose(console, f"Search: {spec.search.method}, up to {most}.")
     for name, domain in spec.free.items():
         if isinstance(domain, Listed) and not domain.ordered and len(domain.values) > 2 and not is_worded(domain):
             advice = "If they are sizes, call them values instead: the search then uses their order."

@@ -16,6 +16,7 @@ from ccea_design.space.domains import Domain, Interval, Listed
 
 # Dakota keeps ten digits by default, and a spreadsheet fifteen: a value this near an allowed one is that one.
 _ROUNDING = 1e-9
+NOT_A_NUMBER = "is not a number. Correct it, or remove the row."
 _TRUTHS = {"true": True, "false": False}
 _YES_OR_NO = {"yes": True, "no": False, "on": True, "off": False}
 
@@ -62,7 +63,7 @@ class Reader:
         if mark_shown_by(cell, unit) in MARKS:
             rule = f"the file has a decimal {MARKS[self._mark]}, as {self._why}"
             return f"{name} = {shown(cell)} cannot be read: {rule}. Use one mark throughout."
-        return f"{name} = {shown(cell)} is not a number. Correct it, or remove the row."
+        return f"{name} = {shown(cell)} {NOT_A_NUMBER}"
 
     def anything(self, cells: Sequence[Value]) -> list[Value | None]:
         """For an output that may be text."""

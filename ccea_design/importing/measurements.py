@@ -12,7 +12,7 @@ from ccea_design.config.encoding import values_for
 from ccea_design.config.spec import Spec
 from ccea_design.config.text import read_bytes
 from ccea_design.errors import InputError, hint, listed, near_miss, shown
-from ccea_design.importing.cells import Reader, is_worded
+from ccea_design.importing.cells import NOT_A_NUMBER, Reader, is_worded
 from ccea_design.importing.columns import FAILED, Columns, raise_mistakes, read_columns
 from ccea_design.importing.headers import renaming
 from ccea_design.importing.numbers import is_nothing, number
@@ -22,13 +22,20 @@ from ccea_design.space.domains import Listed
 
 @dataclass(frozen=True)
 class Measurement:
-    """`variables` has those that were given. `outputs` is None if no result was. `place` starts a message about it."""
+    """`variables` has those that were given. `outputs` is None if no result was. `place` starts a message about it.
+
+    A `failure` is of the `failed_cases`, or else of all.
+    """
 
     number: int | None
     variables: Mapping[str, Value] = field(default_factory=dict)
     outputs: Mapping[str, Output] | None = None
     failure: str = ""
     place: str = ""
+    failed_cases: frozenset[str] = frozenset()
+
+    def failure_in(self, case: str) -> str:
+        return self.failure if case in self.failed_cases or not self.failed_cases else ""
 
     @property
     def is_empty(self) -> bool:
@@ -43,27 +50,42 @@ def output_names(spec: Spec) -> list[str]:
 
 
 def read_measurements(path: Path, spec: Spec) -> list[Measurement]:
+    if path.suffix.lower() == ".json":
+        raise InputError(f"{path}: results are told in a .csv or .xlsx sheet, with --set, or from Python.")
     table = read_columns(read_bytes(path, limits.START_BYTES), path.name, spec, numbered=True)
     results = [name for name in table.layout.known if spec.split_case(name)[1] in (spec.manual or spec.needed)]
     if spec.needed and not results and "status" not in table.layout.known:
         advice = renaming(spec.needed[0], list(table.layout.further)[:200])
         raise InputError(f"{path.name}: there is no column for {listed(output_names(spec))}.{advice}")
-    failures = table.failures("as told")
-    for name in results:
-        failures = [
-            old or (f"{name}: {cell}" if str(cell).lower() in FAILED else "")
-            for old, cell in zip(failures, table.cells(name))
-        ]
+    failures, marked = table.failures("as told"), _failed_cells(table, results)
     outputs, variables, numbers = table.outputs(failures), _variables(table, spec), _numbers(table)
-    raise_mistakes(table.reader.place, table.reader.mistakes)
+    advice = 'is not a number. Correct it, or write "failed" if there was no result.'
+    mistakes = [(line, text.replace(NOT_A_NUMBER, advice)) for line, text in table.reader.mistakes]
+    raise_mistakes(table.reader.place, mistakes)
     found = []
     for row, line in enumerate(table.reader.lines):
         given, made = (
             {n: v for n, column in own.items() if (v := column[row]) is not None} for own in (outputs, variables)
         )
         measured = given if given.keys() & set(results) or not output_names(spec) else None
-        found.append(Measurement(numbers[row], made, measured, failures[row], f"{table.reader.place} {line}: "))
+        cases = frozenset(spec.split_case(name)[0] for name in marked[row])
+        failure = failures[row] or (f"{listed(marked[row])}: failed, as told" if cases else "")
+        place, only = f"{table.reader.place} {line}: ", frozenset() if failures[row] or "" in cases else cases
+        # A row with no result says nothing, not even about its variables: they may have been corrected since.
+        found.append(
+            Measurement(numbers[row], made if measured is not None or failure else {}, measured, failure, place, only)
+        )
     return found
+
+
+def _failed_cells(table: Columns, results: list[str]) -> list[list[str]]:
+    """For each row, the outputs whose cells say "failed". Those cells are emptied."""
+    marked = []
+    for _, cells in table.rows:
+        marked.append([name for name in results if str(cells[table.layout.known[name]]).lower() in FAILED])
+        for name in marked[-1]:
+            cells[table.layout.known[name]] = ""
+    return marked
 
 
 def _variables(table: Columns, spec: Spec) -> dict[str, list[Value | None]]:
@@ -142,6 +164,8 @@ def read_settings(spec: Spec, settings: list[str]) -> dict[str, Value | list[Val
 
 
 def _setting(spec: Spec, name: str, text: str) -> Value:
+    if text.lower() in FAILED and name not in spec.variables and spec.is_numeric(name):
+        raise InputError(f"--set {name}={text}: for an evaluation with no result, use --failed REASON.")
     unit, domain = spec.units.get(name, ""), spec.variables.get(name)
     point, comma = number(text, ".", unit), number(text, ",", unit)
     if "," in text and None not in (point, comma) and point != comma:

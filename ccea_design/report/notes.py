@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ccea_design.results import Stop, brief
 
 # An objective spans decades if the middle of its first values does, where the designs are still spread over the box.
 _FIRST_DESIGNS, _MANY_DECADES = 12, 3
+_TELL_IT = "Tell what is missing under the same evaluation numbers."
 
 
 def about(spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: bool) -> Iterator[str]:
@@ -40,7 +41,15 @@ def about_evaluations(spec: Spec, outcomes: Outcomes, baseline: int | None, nois
         kinds = "variables and cases" if spec.cases else "variables"
         yield f"Left out: {counted(count, 'stored evaluation')} that the present {kinds} do not allow."
     if count := int((outcomes.state == State.INCOMPLETE).sum()):
-        yield f"Left out: {counted(count, 'evaluation')} not yet simulated in every case. --more N does that."
+        advice = _TELL_IT if spec.manual else "--more N does that."
+        yield f"Left out: {counted(count, 'evaluation')} not yet simulated in every case. {advice}"
+    if spec.manual and (outdated := outcomes.numbers[outcomes.state == State.OUTDATED].tolist()):
+        yield f"Left out, for lack of an output that is needed now: evaluation {listed(outdated, 10)}. {_TELL_IT}"
+    if spec.baseline and baseline is None and len(outcomes.ok):
+        advice = (
+            "`ask` hands it out, and `tell` takes it." if spec.manual else "It comes first in a solve with --more N."
+        )
+        yield f"The baseline has no result yet, so nothing is compared with it. {advice}"
     if penalised := outcomes.numbers[outcomes.state == State.PENALISED].tolist():
         yield (
             f"Taken for failures: {counted(len(penalised), 'evaluation')} with an objective so much worse than all "
@@ -63,13 +72,21 @@ def about_evaluations(spec: Spec, outcomes: Outcomes, baseline: int | None, nois
 
 
 def _unchecked(spec: Spec, outcomes: Outcomes, table: Table) -> Iterator[str]:
+    def numbers(rows: Iterable[int]) -> str:
+        return listed(sorted(outcomes.numbers[list(rows)].tolist()), 10)
+
     advice = "" if spec.manual else " The budget did not reach; --more N does."
     for field, words in (
         ("worst_case", "checked at the corners of their tolerances"),
         ("error", "measured again, so they may be lucky draws"),
     ):
-        if rows := [row for row, checked in table.checked.items() if getattr(checked, field) is None]:
-            yield f"Not {words}: evaluation {listed(sorted(outcomes.numbers[rows].tolist()), 10)}.{advice}"
+        if rows := [row for row, own in table.checked.items() if getattr(own, field) is None and not own.failure]:
+            yield f"Not {words}: evaluation {numbers(rows)}.{advice}"
+    if failures := {row: own.failure.partition("\n")[0][:300] for row, own in table.checked.items() if own.failure}:
+        yield (
+            f"A corner or a repeat of evaluation {numbers(failures)} failed, so its check is not complete "
+            f"({next(iter(failures.values()))}). --retry-failed runs those again."
+        )
 
 
 def _objectives(spec: Spec, outcomes: Outcomes, front: Front, finished: bool) -> Iterator[str]:

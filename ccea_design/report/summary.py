@@ -10,6 +10,7 @@ import numpy as np
 from ccea_design.analysis.front import Front
 from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.analysis.table import Checked, Picks, Table
+from ccea_design.arrays import Floats
 from ccea_design.config.spec import Spec
 from ccea_design.preference.regions import Window
 from ccea_design.report import notes
@@ -53,6 +54,7 @@ class Summary:
     idle: bool = False
     pending: list[Proposal] = field(default_factory=list)
     comparison: str = ""
+    expected: Floats | None = None  # as `Table` has it
 
     @property
     def front_numbers(self) -> list[int]:
@@ -100,7 +102,15 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
         holds = not (spec.excess(outcomes.y[ending.baseline]) > 0).any()
         sentence = comparison(spec, baseline, holds, rows, "the baseline")
     return Summary(
-        spec, outcomes, front, picks, result, ending.checked_only, pending=ending.pending, comparison=sentence
+        spec,
+        outcomes,
+        front,
+        picks,
+        result,
+        ending.checked_only,
+        pending=ending.pending,
+        comparison=sentence,
+        expected=table.expected,
     )
 
 

@@ -7,12 +7,18 @@ import numpy as np
 from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.arrays import as_numbers
 from ccea_design.config.spec import Spec
-from ccea_design.run.index import Index
+from ccea_design.run.index import Index, handed_out, keys_of
+from ccea_design.store.database import Store
 from ccea_design.store.records import Values, from_rows, to_rows
 
 
-def baseline_row(spec: Spec, outcomes: Outcomes) -> int | None:
-    return Index(spec, outcomes).best_row(spec.baseline) if spec.baseline else None
+def baseline_row(spec: Spec, outcomes: Outcomes, store: Store) -> int | None:
+    """Also if it was told with slightly other variables than it was asked with."""
+    if not spec.baseline:
+        return None
+    number = handed_out(spec, store).get(keys_of(spec, [spec.baseline])[0])
+    row = Index(spec, outcomes).best_row(spec.baseline)
+    return outcomes.row_of(number) if row is None and number else row
 
 
 def limits_need_baseline(spec: Spec) -> bool:
@@ -20,11 +26,11 @@ def limits_need_baseline(spec: Spec) -> bool:
     return any(isinstance(end, str) for limit in limits for end in (limit if isinstance(limit, list) else [limit]))
 
 
-def with_limits(spec: Spec, outcomes: Outcomes) -> Spec | None:
+def with_limits(spec: Spec, outcomes: Outcomes, store: Store) -> Spec | None:
     """With limits such as "baseline - 10%" worked out. None while the baseline's objectives are not known."""
     if not limits_need_baseline(spec):
         return spec
-    row = baseline_row(spec, outcomes)
+    row = baseline_row(spec, outcomes, store)
     if row is None or not outcomes.ok[row] or not np.isfinite(outcomes.y[row, : len(spec.objectives)]).all():
         return None
     return spec.beside_baseline({name: float(value) for name, value in outcomes.history[row].objectives.items()})

@@ -17,7 +17,9 @@ from ccea_design.results import Proposal
 from ccea_design.store.records import Design, to_rows, variables_of
 
 # Fewer designs than this say nothing about a slope or a noise level.
-FEWEST_DESIGNS = 5
+FEWEST_DESIGNS = 3
+# Predictions are shown from this many on; earlier ones would only mislead.
+_FEWEST_TO_PREDICT = 5
 # The models are fitted to the latest designs, which lie near the table, and to some of the earlier ones.
 _LATEST, _EARLIER = 240, 60
 # The look for noise takes fewer, since every solve ends with it; and at least this many for each variable.
@@ -65,8 +67,14 @@ class Beliefs:
                 for name, domain in spec.free.items()
             ]
             known = np.isfinite(x := np.column_stack(positions)).all(axis=1)
+            inside = np.clip(x := np.nan_to_num(x), 0.0, 1.0)
             with one_thread():
-                mean[:, self.columns], std[:, self.columns] = self._model.predict(np.nan_to_num(x))
+                value, std[:, self.columns] = self._model.predict(inside)
+                # The models end at the bounds. Beyond one, an output goes on as it came.
+                if (beyond := (x != inside).any(axis=1)).any():
+                    mirrored = np.clip(2 * inside[beyond] - x[beyond], 0.0, 1.0)
+                    value[beyond] += value[beyond] - self._model.predict(mirrored)[0]
+            mean[:, self.columns] = value
             mean[~known] = np.nan
         return mean, std
 
@@ -81,7 +89,11 @@ def proposals(spec: Spec, designs: Sequence[Design], outcomes: Outcomes | None) 
         return []
     values = spec.encoding.completed(variables_of(designs), len(designs))
     predicted: list[dict[str, dict[str, float]]] = [{} for _ in designs]
-    if outcomes and (beliefs := Beliefs.of(spec, outcomes, simulated_columns(spec))):
+    if (
+        outcomes
+        and outcomes.measured.sum() >= _FEWEST_TO_PREDICT
+        and (beliefs := Beliefs.of(spec, outcomes, simulated_columns(spec)))
+    ):
         mean, std = beliefs(values)
         for column, name in enumerate(spec.quantities):
             value, spread = mean[:, column], np.hypot(std[:, column], beliefs.noise[column])
@@ -109,7 +121,7 @@ def noisy_looking(spec: Spec, outcomes: Outcomes) -> list[str]:
         np.flatnonzero(outcomes.measured)[-_LOOKED_AT:],
         np.arange(len(spec.quantities)) < len(spec.objectives),
     )
-    enough = len(rows) >= max(4 * FEWEST_DESIGNS, _LOOKED_AT_PER_VARIABLE * len(spec.free))
+    enough = len(rows) >= max(4 * _FEWEST_TO_PREDICT, _LOOKED_AT_PER_VARIABLE * len(spec.free))
     if not (enough and spec.simulated and spec.free and (front := find_front(outcomes.feasible_objectives, spec.pins))):
         return []
     noise = Beliefs(spec, outcomes.x[rows], outcomes.y[rows], objectives).noise[objectives]

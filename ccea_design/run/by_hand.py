@@ -47,7 +47,8 @@ def ask(
     proposals = beliefs.proposals(run.spec, designs, run.outcomes)
     if before_storing:
         before_storing(proposals)
-    run.store_given(designs, (), **described(run))
+    given = [(design.number, design.variables) for design in designs if design.source in ("baseline", "start")]
+    run.store_given(designs, (), **described(run), handed_out=[*run.store.get("handed_out", []), *given])
     if len(designs) < count:
         log.warning(f"Only {counted(len(designs), 'untried design')} could be found.")
     asked = sum(design.stage == Stage.ASKED for design in run.pending.values())
@@ -96,7 +97,7 @@ def own_design(run: OpenRun, given: Mapping[str, Any], like: int | None) -> Valu
         raise InputError("This design file has no simulator to run. Give your own result to `ccea-design tell`.")
     if like is not None:
         if (row := run.outcomes.row_of(like)) is None:
-            raise InputError(f"--from: this run has no evaluation {like}. Take a number from its table.")
+            raise InputError(f"--from: this run has no finished evaluation {like}. Take a number from its table.")
         others = orders.designs_at(spec, run.outcomes, [row])[0].variables
     document = Document({}, "--set", spec.folder)
     values = build_design(document, (), spec.encoding, given, others)

@@ -33,13 +33,12 @@ def summary_of(
     spec: Spec, store: Store, outcomes: Outcomes | None = None, busy: Callable[[], bool] = lambda: True
 ) -> Summary:
     stop = Stop(store.get("stop"))
-    if (
-        stop == Stop.RUNNING and not busy() and (stop := Stop(store.get("stop"))) == Stop.RUNNING
-    ):  # it may just have ended
-        stop = Stop.INTERRUPTED
+    if stop == Stop.RUNNING and not busy():
+        stop = Stop(store.get("stop"))  # it may just have ended
+        stop = Stop.INTERRUPTED if stop == Stop.RUNNING else stop
     records = store.records()
     outcomes = outcomes or outcomes_of(spec, records)
-    spec = baseline.with_limits(spec, outcomes) or spec
+    spec = baseline.with_limits(spec, outcomes, store) or spec
     ending = Ending(
         stop=stop,
         settled=store.get("settled", False),
@@ -48,7 +47,7 @@ def summary_of(
         checked_only=store.get("checked_only", False),
         noisy_looking=store.get("noisy_looking", []),
         pending=beliefs.proposals(spec, store.designs(Stage.ASKED), None),
-        baseline=baseline.baseline_row(spec, outcomes),
+        baseline=baseline.baseline_row(spec, outcomes, store),
     )
     refused = [
         Record(Design(n, "search", tuple(d), list(d.values()), Stage.FINISHED), {})

@@ -23,7 +23,9 @@ def corner_at(spec: Spec, variables: Columns, signs: Ints) -> Settings:
     """The variables that differ at one design's corner `signs` (1, tolerances)."""
     shifted = moved(spec, variables, signs)
     changed = [name for name in spec.tolerances if shifted[name][0] != variables[name][0]]
-    return tuple((name, float(f"{shifted[name][0]:.{MOST_DIGITS}g}")) for name in changed)
+    values = {name: float(f"{shifted[name][0]:.{MOST_DIGITS}g}") for name in changed}
+    whole = [name for name in changed if isinstance(variables[name].item(0), int) and values[name].is_integer()]
+    return tuple((name, int(value) if name in whole else value) for name, value in values.items())
 
 
 class Further:
@@ -41,8 +43,15 @@ class Further:
         for row, like in groups:
             self._begun.setdefault(row, []).append(like)
         self._records = {key: own for key, own in groups.items() if not merging.unfilled(spec, own, key[1])}
-        self._y = dict(zip(self._records, self._evaluated(list(self._records.values())).y))
+        evaluated = self._evaluated(list(self._records.values()))
+        self._y = dict(zip(self._records, evaluated.y))
+        messages = zip(self._records, evaluated.history.fixed["message"], evaluated.ok)
+        self._failures = {key: str(message) for key, message, ok in messages if not ok}
         self.rows = list(self._begun)
+
+    def failures(self, row: int) -> dict[Slot, str]:
+        """The reason for each one that failed."""
+        return {like: self._failures[row, like] for like in self._begun.get(row, ()) if (row, like) in self._failures}
 
     def repeats(self, row: int) -> list[int]:
         """Those that have ended, well or not."""
@@ -58,7 +67,7 @@ class Further:
         return self._evaluated([records]).history[0] if records else None
 
     def corners(self, row: int) -> dict[Settings, Floats]:
-        """`y` at each simulated corner of the present tolerances."""
+        """`y` at each corner of the present tolerances that was simulated with success."""
         if not self._spec.tolerances or not (ended := list(self._ended(row, Purpose.CORNER))):
             return {}
         design = designs_at(self._spec, self._outcomes, [row])[0]
@@ -66,7 +75,7 @@ class Further:
         for like in ended:
             values = nominal | dict(like.corner)
             signs = np.array([[1 if values[name] > nominal[name] else -1 for name in self._spec.tolerances]])
-            if corner_at(self._spec, variables, signs) == like.corner:
+            if corner_at(self._spec, variables, signs) == like.corner and (row, like) not in self._failures:
                 found[like.corner] = self._y[row, like]
         return found
 

@@ -74,10 +74,9 @@ class Loop:
             if stop is None:
                 self._watch()
                 stop = self._search(run.budget - (verification.reserve(run) if verify else 0), stop_early)
-            while verify and not self._halted() and (orders := verification.orders(run)):
-                before = self._dispatcher.count
-                stop = self.simulate(orders, run.budget) or stop
-                verify = self._dispatcher.count > before
+                if verify and stop == Stop.BUDGET and verification.release_reserve(run):
+                    stop = self._search(run.budget - verification.reserve(run), stop_early)
+            stop = (self._verify() if verify else None) or stop
         except KeyboardInterrupt:
             return Stop.INTERRUPTED
         return Stop.INTERRUPTED if self._interrupts.asked else stop
@@ -91,6 +90,15 @@ class Loop:
         if self._run.project.registry.watches(hook):
             with (self._run.folder / selection.LOG).open("a", encoding="utf-8") as stream, printing_to(stream):
                 self._run.project.registry.notify(hook, **arguments)
+
+    def _verify(self) -> Stop | None:
+        """A row that fails its check gives way to another, which needs a check in turn."""
+        run, before = self._run, -1
+        stop = self.simulate(verification.orders(run, retry=True), run.budget) if run.options.retry_failed else None
+        while not self._halted() and before < self._dispatcher.count and (orders := verification.orders(run)):
+            before = self._dispatcher.count
+            stop = self.simulate(orders, run.budget)
+        return stop
 
     def _search(self, budget: int, stop_early: bool) -> Stop:
         run = self._run
@@ -214,7 +222,7 @@ class Loop:
 
     def _without_baseline(self) -> Stop:
         run = self._run
-        if (row := baseline_row(run.spec, run.outcomes)) is None:
+        if (row := baseline_row(run.spec, run.outcomes, run.store)) is None:
             return Stop.WAITING if self._has_room(run.budget) else Stop.BUDGET
         raise SimulatorError(
             "The regions' limits need the baseline's objectives, and its evaluation did not give them.\n"

@@ -74,7 +74,10 @@ def merged(spec: Spec, records: Sequence[Record]) -> Record:
     wanted = slots(spec)
     found = {slot.case: own for slot in wanted if (own := [r for r in records if fills(spec, r, slot)])}
     if not found:
-        return records[-1]._replace(slot=ONLY, mark=Mark.OTHER_CASES)
+        # Where there are cases, an output without a case's name in front would hide the array over them.
+        prefix = f"{records[-1].slot.case or 'output'}." if wanted[0].case else ""
+        outputs = {prefix + name: value for name, value in records[-1].outputs.items()}
+        return records[-1]._replace(outputs=outputs, slot=ONLY, mark=Mark.OTHER_CASES)
     parts = {case: _averaged(own) for case, own in found.items()}
     last = list(parts.values())[-1]
     inputs = dict(wanted[0].inputs)
@@ -129,6 +132,11 @@ def by_case(spec: Spec, outputs: Mapping[str, Output], like: Slot = ONLY) -> dic
 
 
 def is_usable(spec: Spec, record: Record) -> bool:
-    """Whether one simulation gave all that its case must give."""
+    """Whether one simulation gave all that its case must give, or a broken constraint that makes that needless."""
+    for name, rule in spec.constraints.items() if record.status == "ok" else ():
+        case, output = spec.split_case(name)
+        value = record.outputs.get(output) if case in ("", record.slot.case) and spec.needs(name) == {name} else None
+        if isinstance(value, int | float) and (value < rule.lower or value > rule.upper):
+            return True
     values: list[Value | array[float] | None] = [record.outputs.get(name) for name in spec.needed_in(record.slot.case)]
     return record.status == "ok" and all(value is not None and value == value for value in values)

@@ -15,7 +15,7 @@ from ccea_design.formulas.parser import canonical
 from ccea_design.preference.penalties import made_up
 from ccea_design.results import RESERVED, History, brief
 from ccea_design.run import merging
-from ccea_design.store.records import Mark, Origin, Records
+from ccea_design.store.records import Mark, Origin, Records, Stage
 
 # The search squares values, so larger ones would overflow.
 LARGEST = 1e150
@@ -43,7 +43,9 @@ def outcomes_of(spec: Spec, simulations: Records) -> Outcomes:
         State.INCOMPLETE: incomplete,
         State.EXCUSED: excused,
         State.PENALISED: penalised,
-        State.OUTDATED: answered & ~ok & (fields["mark"] == Mark.ONCE_OK),
+        State.OUTDATED: answered
+        & ~ok
+        & ((fields["mark"] == Mark.ONCE_OK) | _told_in_part(spec, records, outputs, ~ok)),
         State.FAILED: ~ok,
         State.FEASIBLE: whole & (spec.excess(y) <= 0).all(axis=1),
     }
@@ -63,7 +65,8 @@ def outcomes_of(spec: Spec, simulations: Records) -> Outcomes:
         "seconds": fields["seconds"],
         "message": message,
     }
-    paid = simulations.fields["origin"] != Origin.IMPORTED
+    origin, cancelled = simulations.fields["origin"], simulations.fields["stage"] == Stage.CANCELLED
+    paid = (origin == Origin.SIMULATED) | ((origin == Origin.TOLD) & ~cancelled)
     return Outcomes(
         history=_history(spec, fixed, variables, outputs, with_arrays, values, ~answered | (ok & ~whole)),
         x=x,
@@ -101,6 +104,14 @@ def _given_up(spec: Spec, outputs: Columns, y: Floats) -> Mask:
         cells = _cells(outputs, row)
         found[row] = all(_missing(spec, cells, name) for name, v in zip(spec.quantities, y[row]) if np.isnan(v))
     return found
+
+
+def _told_in_part(spec: Spec, records: Records, outputs: Columns, failed: Mask) -> Mask:
+    """Told results that lack an output. It was not needed when they were told, or they would still be pending."""
+    found = failed & (records.fields["origin"] == Origin.TOLD)
+    for row in np.flatnonzero(found).tolist():
+        found[row] = any(_missing(spec, _cells(outputs, row), name) for name in spec.quantities)
+    return np.asarray(found)
 
 
 def _comparable(spec: Spec, records: Records) -> Mask:

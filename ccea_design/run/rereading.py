@@ -6,7 +6,7 @@ import numpy as np
 
 from ccea_design.errors import counted, log
 from ccea_design.interrupts import Interrupts
-from ccea_design.run.folder import WorkFolders
+from ccea_design.run.folder import WorkFolders, work_name
 from ccea_design.run.outcomes import outcomes_of
 from ccea_design.simulators.base import Reply
 from ccea_design.simulators.project import Project
@@ -28,6 +28,9 @@ def reread(project: Project, store: Store, interrupts: Interrupts, everything: b
     records = store.records()
     outcomes = outcomes_of(project.spec, records)
     wanted = everything | np.isin(records.fields["number"], outcomes.numbers[~outcomes.ok])
+    # A case whose values changed was simulated again in the same folder, which then belongs to the later simulation.
+    names = list(map(work_name, records.fields["number"].tolist(), records.fields["slot"]))
+    wanted &= np.isin(np.arange(len(names)), list({name: row for row, name in enumerate(names)}.values()))
     pairs, gone = [], 0
     with interrupts.breakable():
         for old in map(

@@ -79,7 +79,7 @@ class OpenRun:
         self._load_pending()
         if not (any_simulator and len(store.records())):
             self._take_over(interrupts)
-        self._take_in(warm_start.given_designs(self.spec, start, store.records(), self.index(), options))
+        self._take_in(warm_start.given_designs(self.spec, start, store, self.index(), options))
         if options.around is not None:
             self._zoom_in(options.around)
         self._earlier_spec = self._before_cases()
@@ -100,7 +100,7 @@ class OpenRun:
 
     def place_limits(self) -> bool:
         """Work out the regions' limits from the baseline. False if they need it, and it has no result."""
-        if spec := baseline.with_limits(self.spec, self.outcomes):
+        if spec := baseline.with_limits(self.spec, self.outcomes, self.store):
             self.project = dataclasses.replace(self.project, spec=spec)
         return spec is not None
 
@@ -134,6 +134,7 @@ class OpenRun:
             return [Order(design, slots[0]) for design in designs]
         found, records = [], self.store.records() if self._begun else Records.of([])
         for design in designs:
+            self._awaited.pop(design.number, None)  # an earlier order may not have fitted the budget
             missing = merging.unfilled(self.spec, records.of_design(design.number))
             found += [Order(design, slot) for slot in missing] or [Order(design, slots[-1], paid=True)]
             self._await(design.number, records, max(len(missing), 1))
@@ -277,7 +278,7 @@ class OpenRun:
             log.info(f"{counted(stored, 'earlier evaluation')} set aside.")
         if stored or (self.options.fresh and self.pending):
             self._withdraw(self._queued())
-            store.set_aside(**now, checkpoint=None, refused=[], reserve=None)
+            store.set_aside(**now, checkpoint=None, refused=[], reserve=None, handed_out=[])
             self._load_pending()
         store.stage(**now)
 

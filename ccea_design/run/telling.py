@@ -10,7 +10,7 @@ import numpy as np
 
 from ccea_design.errors import InputError, counted, listed, log, shown
 from ccea_design.importing.measurements import Measurement
-from ccea_design.problem import Output
+from ccea_design.problem import Output, Value
 from ccea_design.run import merging
 from ccea_design.run.index import keys_of
 from ccea_design.run.outcomes import outcomes_of
@@ -30,29 +30,37 @@ from ccea_design.store.records import (
 
 _SPREADSHEET_ROUNDING = 1e-14
 _MOST_REMARKS = 20
+# A design's measurements are its repeats 0, 1 and so on. Those told with no evaluation number count from here, so that
+# a corrected sheet never replaces one of them.
+_UNNUMBERED = 1000
 
 
 @dataclass
 class Told:
-    """The numbers of the evaluations that were `taken` in, and how many rows were `known` already or `empty`."""
+    """The numbers of the evaluations that were `taken` in, and how many rows were `known` already."""
 
     taken: list[int] = field(default_factory=list)
     known: int = 0
-    empty: int = 0
 
 
 def tell(run: OpenRun, measurements: Sequence[Measurement], **values: object) -> Told:
     """All of them in one commit, together with `values`; or none, if one has a mistake."""
     telling = _Telling(run)
-    # A second row under one number is another measurement, so it comes after those that may replace a value.
-    seen: set[int | None] = {None}
-    further = []
+    if (last := run.store.get("design")) and last["tables"].get("cases", {}) != run.spec.cases and run.pending:
+        log.warning(
+            "The cases have changed since the last ask. These results are stored for the cases as they are now."
+        )
+    variables: dict[int | None, Mapping[str, Value]] = {}
+    numbered, further = list[Measurement](), list[Measurement]()
     for measurement in measurements:
-        if measurement.number in seen:
-            further.append(measurement)
-        else:
-            telling.numbered(measurement)
-            seen |= set() if measurement.is_empty else {measurement.number}
+        if measurement.is_empty and not measurement.variables:
+            continue
+        # A row that repeats a number with other variables was copied, and is of another design.
+        same = variables.setdefault(measurement.number, measurement.variables) == measurement.variables
+        (numbered if same and measurement.number is not None else further).append(measurement)
+    # Rows that were told before go first, so that the order of a design's measurements does not matter.
+    for measurement in [one for one in numbered if not telling.numbered(one, only_if_known=True)]:
+        telling.numbered(measurement, only_if_known=False)
     for measurement in further:
         telling.additional(measurement)
     if telling.mistakes:
@@ -87,24 +95,25 @@ class _Telling:
         self.mistakes: list[str] = []
         self.told = Told()
 
-    def numbered(self, measurement: Measurement) -> None:
+    def numbered(self, measurement: Measurement, only_if_known: bool) -> bool:
+        """Whether it was dealt with. A new value replaces the first measurement that this telling does not repeat."""
         assert measurement.number is not None
         if not (old := self._design(measurement.number)) or old.stage == Stage.QUEUED:  # nobody has seen that one
             self.mistakes.append(measurement.place + _unknown(self._run, measurement.number))
-            return
-        design = self._with_variables(old, measurement)
-        if design is not old:
-            self._designs[design.number] = design
-            changes = [f"{name} = {shown(v)}" for name, v in design.variables.items() if old.variables.get(name) != v]
-            self._remarks.append(f"Evaluation {design.number} was made with {listed(changes, 6)}, as told.")
-        if measurement.is_empty:
-            self.told.empty += 1
-        else:
-            self._take(design, 0, measurement)
+            return True
+        free = (repeat for repeat in range(_UNNUMBERED) if (old.number, repeat) not in self._matched)
+        repeat = self._known_as(old, measurement, _UNNUMBERED) if only_if_known else next(free, 0)
+        if repeat is None:
+            return False
+        if (design := self._with_variables(old, measurement)) is not old:
+            self._change(old, design, measurement.place)
+        if not measurement.is_empty:
+            self._take(design, repeat, measurement)
+        return True
 
     def additional(self, measurement: Measurement) -> None:
         if measurement.is_empty:
-            self.told.empty += 1
+            self.mistakes.append("A design with no evaluation number needs its outputs.")
             return
         like = self._design(measurement.number) if measurement.number is not None else None
         if measurement.number is not None and not like:
@@ -117,12 +126,26 @@ class _Telling:
         if design is not like:
             number = self._numbers().setdefault(keys_of(self._spec, [design.values])[0], -1 - len(self._records))
             design = self._design(number) or design._replace(number=number)
-        repeats = sorted({record.slot.repeat for record in self._own(design.number)})
-        for repeat in [repeat for repeat in repeats if (design.number, repeat) not in self._matched]:
-            if self._is_known(self._own(design.number, repeat), measurement):
-                self._take(design, repeat, measurement)
-                return
-        self._take(design, max(repeats) + 1 if design.stage == Stage.FINISHED else 0, measurement)
+        if (repeat := self._known_as(design, measurement, math.inf)) is None:
+            last = max([_UNNUMBERED - 1, *(record.slot.repeat for record in self._own(design.number))])
+            repeat = last + 1 if design.stage == Stage.FINISHED else 0
+        self._take(design, repeat, measurement)
+
+    def _known_as(self, design: Design, measurement: Measurement, below: float) -> int | None:
+        """The stored measurement that this one repeats digit for digit, unless another row has done so."""
+        for repeat in sorted({record.slot.repeat for record in self._own(design.number)}):
+            unclaimed = repeat < below and (design.number, repeat) not in self._matched and not measurement.is_empty
+            if unclaimed and self._is_known(self._own(design.number, repeat), measurement):
+                return repeat
+        return None
+
+    def _change(self, old: Design, design: Design, place: str) -> None:
+        changes = listed((f"{n} = {shown(v)}" for n, v in design.variables.items() if old.variables.get(n) != v), 6)
+        if any(record.origin == Origin.SIMULATED for record in self._own(design.number)):
+            advice = "Tell a result for other variables with no evaluation number."
+            self.mistakes.append(f"{place}Evaluation {design.number} was not simulated with {changes}. {advice}")
+        self._designs[design.number] = design
+        self._remarks.append(f"Evaluation {design.number} was made with {changes}, as told.")
 
     def commit(self, values: Mapping[str, object]) -> None:
         free = self._run.free_numbers()
@@ -135,7 +158,7 @@ class _Telling:
             for r in own
         ]
         self._run.store_given(list(designs.values()), records, **values)
-        self.told.taken = list(dict.fromkeys(numbers[number] for number in self.told.taken))
+        self.told.taken = sorted({numbers[n] for n in self.told.taken if designs[n].stage == Stage.FINISHED})
         for remark in self._remarks[:_MOST_REMARKS]:
             log.warning(remark)
         if len(self._remarks) > _MOST_REMARKS:
@@ -153,10 +176,10 @@ class _Telling:
         for slot, given in merging.by_case(self._spec, measurement.outputs or {}, Slot(repeat=repeat)).items():
             earlier = next((r for r in old if merging.fills(self._spec, r, slot)), None)
             kept = earlier.outputs if earlier and earlier.status == "ok" else {}
-            self._remark_on_replacing(design, earlier, given, measurement.failure)
-            if measurement.failure or given or not slot.case:
-                status, outputs = ("failed", given) if measurement.failure else ("ok", {**kept, **given})
-                records.append(Record(design, outputs, status, measurement.failure, origin=Origin.TOLD, slot=slot))
+            if (failure := measurement.failure_in(slot.case)) or given or not slot.case:
+                self._remark_on_replacing(design, earlier, given, failure)
+                status, outputs = ("failed", given) if failure else ("ok", {**kept, **given})
+                records.append(Record(design, outputs, status, failure, origin=Origin.TOLD, slot=slot))
         self._records.setdefault(design.number, {})[repeat] = records
         stage = Stage.FINISHED if measurement.failure or self._is_whole(design) else Stage.ASKED
         source = "told" if design.source == "imported" and not repeat else design.source
@@ -165,12 +188,15 @@ class _Telling:
 
     def _is_known(self, old: list[Record], measurement: Measurement) -> bool:
         for slot, given in merging.by_case(self._spec, measurement.outputs or {}).items():
-            record = next((r for r in old if merging.fills(self._spec, r, slot)), None)
-            if not record and (given or measurement.failure or not slot.case):
+            record, failure = (
+                next((r for r in old if merging.fills(self._spec, r, slot)), None),
+                measurement.failure_in(slot.case),
+            )
+            if not (given or failure or not slot.case):
+                continue
+            if not record or (record.status != "ok") != bool(failure):
                 return False
-            if record and ((record.status != "ok") != bool(measurement.failure)):
-                return False
-            if record and not all(_same(record.outputs.get(name), value) for name, value in given.items()):
+            if not all(_same(record.outputs.get(name), value) for name, value in given.items()):
                 return False
         return True
 
@@ -202,14 +228,21 @@ class _Telling:
             self._remarks.append(f"Evaluation {design.number}: {listed(changes, 6)}.")
 
     def _warn_of(self, design: Design) -> None:
-        own = self._run.store.records().of_design(design.number)
+        spec, own, number = self._spec, self._run.store.records().of_design(design.number), design.number
+        values = spec.encoding.completed(variables_of([design]), 1)
         if design.stage == Stage.ASKED and own:
-            log.warning(f"Evaluation {design.number} stays pending until {listed(self._lacking(own))} is told too.")
-        elif design.source != "baseline" and np.isnan(self._spec.encode(variables_of([design]), 1)).any():
-            log.warning(
-                f"Evaluation {design.number} lies outside the variables' bounds or values. "
-                "It is stored, and is used once the design file allows it."
-            )
+            log.warning(f"Evaluation {number} stays pending: it still lacks {listed(self._lacking(own))}.")
+        elif (count := len({record.slot.repeat for record in own if record.slot.purpose == Purpose.DESIGN})) > 1:
+            log.info(f"Evaluation {number} now shows the mean of {count} measurements.")
+        if added := [name for name, column in values.items() if column[0] is None]:
+            reason = f"{added[0]} was no variable when it was asked for. Tell its value, or give it as `earlier`"
+        elif gone := [name for name in design.names if name not in spec.variables]:
+            reason = f"it was made with {gone[0]}, which is no variable now"
+        elif design.source != "baseline" and np.isnan(spec.encode(values, 1)).any():
+            reason = "it lies outside the variables' bounds or values"
+        else:
+            return
+        log.warning(f"Evaluation {number} is stored, but cannot be used for now: {reason}.")
 
     def _blank(self) -> Design:
         """A design of which only the fixed variables are known."""

@@ -31,7 +31,7 @@ _NEARLY_ACTIVE = 2.0
 # A noisy row is dropped only if its repeats break a constraint by more than this many standard errors.
 _CLEARLY = 2.0
 # Corners to allow for each row: most have one or two nearly active constraints, and some rows are replaced.
-_CORNERS_PER_ROW = 2
+_CORNERS_PER_ROW, _SPARE = 2, 1.25
 # Only the latest designs can be picked, since each costs several predictions.
 _MOST_CANDIDATES = 3000
 
@@ -44,7 +44,7 @@ def reserve(run: OpenRun) -> int:
     """The part of the budget that the search leaves for the checks. It is fixed when a budget is first used."""
     spec, left = run.spec, run.budget - run.spent
     corners = min(sum(not spec.is_exact(name) for name in spec.constraints), _CORNERS_PER_ROW) * bool(spec.tolerances)
-    if not (per_row := REPEATS * (spec.search.noisy and spec.simulated) + 1.25 * corners) or left <= 0:
+    if not (per_row := REPEATS * (spec.search.noisy and spec.simulated) + _SPARE * corners) or left <= 0:
         return 0
     if (saved := run.store.get("reserve")) and saved["budget"] == run.budget:
         return int(saved["kept"])
@@ -54,17 +54,27 @@ def reserve(run: OpenRun) -> int:
     return kept
 
 
-def orders(run: OpenRun) -> list[Order]:
-    """The checks that the table still lacks: every row's first, before any row's second."""
+def release_reserve(run: OpenRun) -> bool:
+    """Once the search has reached the reserve, give it back what the table will not need. True if that is anything."""
+    saved, each = run.store.get("reserve"), run.spec.simulations_each
+    if not is_needed(run.spec) or not saved or saved["budget"] != run.budget or saved.get("released"):
+        return False
+    kept = min(saved["kept"], math.ceil(_SPARE * len(orders(run))) + each)
+    run.store.save(reserve={"budget": run.budget, "kept": kept, "released": True})
+    return bool(kept < saved["kept"])
+
+
+def orders(run: OpenRun, retry: bool = False) -> list[Order]:
+    """The checks that the table still lacks: every row's first, before any row's second. Or else those that failed."""
     if not is_needed(run.spec) or not run.spec.simulated:
         return []
     spec, records = run.spec, run.store.records()
-    wanted = _Verification(spec, records, run.outcomes).wanted
-    designs = designs_at(spec, run.outcomes, [row for row, _ in wanted])
+    verification = _Verification(spec, records, run.outcomes)
+    wanted = verification.failed if retry else verification.wanted
     return [
-        Order(design, slot)
-        for design, (_, like) in zip(designs, wanted)
-        for slot in merging.unfilled(spec, records.of_design(design.number), like)
+        Order(design, slot, paid=retry)
+        for design, (_, like) in zip(designs_at(spec, run.outcomes, [row for row, _ in wanted]), wanted)
+        for slot in merging.unfilled(spec, [] if retry else records.of_design(design.number), like)
     ]
 
 
@@ -86,7 +96,7 @@ class _Expected:
 
 
 class _Verification:
-    """`wanted` has the row and the slot of each check that is missing."""
+    """`wanted` has the row and the slot of each check that is missing, and `failed` of each that gave no answer."""
 
     def __init__(self, spec: Spec, records: Records, outcomes: Outcomes) -> None:
         self._spec, self._outcomes, self._first = spec, outcomes, len(spec.objectives)
@@ -106,6 +116,7 @@ class _Verification:
         self.wanted: list[tuple[int, Slot]] = []
         rows = [row for region in picks for row in front.rows[region.rows].tolist()] if front else []
         checked = {row: self._checked(row) for row in rows}
+        self.failed = [(row, like) for row in rows for like in self._further.failures(row)]
         self.wanted.sort(key=lambda pair: pair[1].repeat if pair[1].purpose == Purpose.REPEAT else 0)
         for row in broken:
             expected.worst[row] = self._worst(row)
@@ -134,9 +145,7 @@ class _Verification:
         return expected
 
     def _is_broken(self, row: int) -> bool:
-        if any(
-            not (self._spec.excess(y)[self._judged_at_corners] <= 0).all() for y in self._further.corners(row).values()
-        ):
+        if any((self._spec.excess(y)[self._judged_at_corners] > 0).any() for y in self._further.corners(row).values()):
             return True
         if not self._noisy or len(draws := self._further.draws(row)) < REPEATS:
             return False
@@ -163,7 +172,7 @@ class _Verification:
         return self._beliefs.noise if self._beliefs else np.full(draws.shape[1], np.nan)
 
     def _checked(self, row: int) -> Checked:
-        checked = Checked()
+        checked = Checked(failure=next(iter(self._further.failures(row).values()), ""))
         if self._tolerant:
             checked.worst_case, checked.estimated = self._worst_case(row)
         if self._noisy:
@@ -195,5 +204,6 @@ class _Verification:
             elif spec.excess(expected.worst[row])[index] > spec.excess(worst)[index]:
                 worst[column] = expected.worst[row, column]
                 estimated.append(name)
-        self.wanted += [(row, slot) for slot in self._further.corner_slots(row, list(dict.fromkeys(missing)))]
+        slots = self._further.corner_slots(row, list(dict.fromkeys(missing)))
+        self.wanted += [(row, slot) for slot in slots if slot not in self._further.failures(row)]
         return (None, []) if missing else (dict(zip(spec.constraints, worst[self._first :].tolist())), estimated)

@@ -16,9 +16,10 @@ from ccea_design.errors import counted, listed, log
 from ccea_design.importing.designs import Known, Start
 from ccea_design.run import merging
 from ccea_design.run.baseline import nearest_allowed
-from ccea_design.run.index import Index, keys_of
+from ccea_design.run.index import Index, handed_out, keys_of
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.space.domains import Interval
+from ccea_design.store.database import Store
 from ccea_design.store.records import Design, Origin, Record, Records, Stage, Values, from_rows
 
 NEW = 0  # the number of a design that the run has yet to give one
@@ -36,9 +37,10 @@ class Given:
     again: list[int] = field(default_factory=list)
 
 
-def given_designs(spec: Spec, start: Start, records: Records, index: Index, options: Options) -> Given:
+def given_designs(spec: Spec, start: Start, store: Store, index: Index, options: Options) -> Given:
     for remark in start.remarks:
         log.warning(remark)
+    records, asked = store.records(), handed_out(spec, store)
     rows, given, outcomes = _distinct(spec, start), Given(), index.outcomes
     for key, row in rows.items():
         if row.outputs is not None and (new := _imported(spec, row, key, records, index)):
@@ -51,6 +53,9 @@ def given_designs(spec: Spec, start: Start, records: Records, index: Index, opti
     measured = {key for key, row in rows.items() if row.outputs is not None}
     wanted = [(source, as_simulated(spec, values)) for source, values in (*_from_baseline(spec), *wanted)]
     for key, (source, values) in zip(keys_of(spec, [values for _, values in wanted]), wanted):
+        # It was told with other variables, or cancelled. A cancelled baseline is still needed.
+        if key in asked and key not in index.pending and (source != "baseline" or asked[key] in outcomes.numbers):
+            continue
         found = index.finished.get(key, [])
         excused = all(outcomes.state[row] == State.EXCUSED for row in found)
         if key not in measured and (not found or (excused and (options.retry_failed or source == "baseline"))):

@@ -141,13 +141,13 @@ class FunctionSimulator:
                 rows, column.tolist() if isinstance(column, np.ndarray) and column.ndim == 1 else column
             ):
                 if cell is not None:
-                    row[name] = cell if type(cell) is float else _output(name, cell)
+                    row[name] = cell if type(cell) is float else _output(cell)
         return rows
 
 
 def outputs_of(answer: Any) -> dict[str, Output]:
     """Plain outputs from what a function returned, or from what was told. Raises `AnswerError`."""
-    return {name: _output(name, value) for name, value in _items(answer) if value is not None}
+    return {name: _output(value) for name, value in _items(answer) if value is not None}
 
 
 def _items(answer: Any, depth: int = 0) -> list[tuple[str, Any]]:
@@ -165,7 +165,7 @@ def _items(answer: Any, depth: int = 0) -> list[tuple[str, Any]]:
     return items
 
 
-def _output(name: str, value: Any) -> Output:
+def _output(value: Any) -> Output:
     """A number, a bool, text, or numbers in a row. Anything else is kept as its short description."""
     if hasattr(value, "item") and (getattr(value, "size", None) == 1 or getattr(value, "ndim", None) == 0):
         value = value.item()
@@ -180,12 +180,13 @@ def _output(name: str, value: Any) -> Output:
             return float(value)
         except OverflowError:
             return float("-inf") if value < 0 else float("inf")
-    if (found := _numbers(name, value)) is not None:
+    if (found := _numbers(value)) is not None:
         return found[0] if len(found) == 1 else found
     return printable(str(value) if isinstance(value, str | os.PathLike) else repr(value)[:200])
 
 
-def _numbers(name: str, value: Any) -> array[float] | None:
+def _numbers(value: Any) -> array[float] | str | None:
+    """Too long an array is only described, which fails the evaluation if it is needed."""
     if hasattr(value, "shape") and hasattr(value, "__array__"):
         import numpy as np
 
@@ -196,7 +197,7 @@ def _numbers(name: str, value: Any) -> array[float] | None:
     elif not isinstance(value, list | tuple | range | array):
         return None
     if len(value) > limits.ARRAY_VALUES:
-        raise AnswerError(f"{name} has {len(value):,} values, and the limit is {limits.ARRAY_VALUES:,}. Return fewer")
+        return f"{len(value):,} values, and the limit is {limits.ARRAY_VALUES:,}"
     try:
         return array("d", value.tolist() if hasattr(value, "tolist") else value)
     except (TypeError, OverflowError):

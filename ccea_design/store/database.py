@@ -165,6 +165,6 @@ def writing(folder: Path | None, patience: float = 0.5) -> Iterator[Store]:
 def reading(folder: Path) -> Iterator[Store]:
     """An existing store, also while a solve writes to it."""
     if not (folder / FILE).is_file():
-        raise InputError(f"{folder}: there is no run here yet. Start one with `ccea-design solve`.")
+        raise InputError(f"{folder}: there is no run here yet. Start one with `ccea-design solve`, or `ask`.")
     with closing(Connection(folder, writing=False)) as connection:
         yield Store(connection)

@@ -86,6 +86,26 @@ def test_a_run_with_cases_in_parts_equals_a_run_in_one(toy):
     assert [e.variables for e in parts.history] == [e.variables for e in whole.history] and len(toy.calls()) == 56
 
 
+def test_results_of_other_cases_are_left_out_and_do_no_harm(toy):
+    toy.plugin(BODY).design(LIMIT + LIFT, budget=3).result(workers=0)
+    result = toy.design(LIMIT + LIFT.replace("1", "0.1"), budget=6).result(workers=0)
+    assert result.failed == 0 and {row.evaluation for row in result.front} <= {4, 5, 6} and result.front
+
+
+def test_a_folder_is_read_again_only_for_the_simulation_that_last_used_it(tool):
+    def solve(load, more="", **options):
+        cases = LIFT + GUST.replace("2", str(load))
+        return tool.command(more + cases, run='["run.sh", "{x}", "{y}", "{load}"]', budget=2).result(
+            workers=0, **options
+        )
+
+    tool.script('toy; echo "stress = $3"')
+    solve(2)
+    solve(9)
+    assert tool.result(more=1, workers=0).history[0]["gust.stress"] == 9
+    assert solve(2, "require = 'f1'\n", reuse=True).history[0]["gust.stress"] == 2
+
+
 def test_a_run_with_cases_starts_another(toy):
     toy.plugin(BODY).design(LIMIT + LIFT + GUST, budget=8).result(out=toy.folder / "first")
     result = toy.design(LIMIT + LIFT + GUST, start="first").result(more=0)

@@ -7,6 +7,8 @@ import pytest
 
 import ccea_design
 from ccea_design import InputError, Run
+from ccea_design.importing.measurements import read_measurements
+from ccea_design.run import by_hand
 from support import column
 
 DESIGN = {
@@ -81,7 +83,7 @@ def test_outputs_may_come_one_at_a_time_and_with_what_was_really_made(caplog):
     with Run(DESIGN) as run, caplog.at_level(logging.WARNING):
         run.ask(1)
         run.tell(1, {"f1": 1.0, "x": 0.25})
-        assert "stays pending until f2" in caplog.text and not len(run.result.history)
+        assert "still lacks f2" in caplog.text and not len(run.result.history)
         run.tell(1, {"f2": np.float32(2), "curve": np.arange(3)})
         told = run.result.history[0]
     assert (told["x"], told["f1"], told["f2"], told["curve"]) == (0.25, 1.0, 2.0, [0, 1, 2])
@@ -125,3 +127,45 @@ def test_cases_are_told_by_name_and_each_is_charged():
         assert len(run.pending) == 1
         run.tell(1, {"b": {"f2": 3.0}})
         assert (run.result.history[0].objectives, run.result.spent) == ({"f1": 1.0, "f2": 3.0}, 2)
+
+
+def told(run, tmp_path, rows):
+    (tmp_path / "sheet.csv").write_text(rows.replace(" ", "\n"))
+    by_hand.tell(run._run, read_measurements(tmp_path / "sheet.csv", run._run.spec))
+    return [(e["x"], e.objectives.get("f1")) for e in run.result.history], run.result.spent
+
+
+def test_repeated_rows_may_be_corrected_and_sorted_and_a_blank_row_changes_nothing(tmp_path):
+    with Run(DESIGN) as run:
+        asked = run.ask(1)[0]["x"]
+        told(run, tmp_path, "evaluation,x,f1,f2 1,0.5,10,0 1,0.5,200,0")
+        for rows in ("1,0.5,10,0 1,0.5,20,0", "1,0.5,20,0 1,0.5,10,0", f"1,{asked},,"):
+            assert told(run, tmp_path, f"evaluation,x,f1,f2 {rows}") == ([(0.5, 15)], 2)
+
+
+def test_one_failed_case_in_a_sheet_leaves_the_others(tmp_path):
+    with Run(DESIGN | {"cases": {"a": {"load": 1}, "b": {"load": 2}}}) as run:
+        run.ask(1)
+        told(run, tmp_path, "evaluation,a.f1,a.f2,b.f1,b.f2 1,7,1,failed,")
+        assert run.result.history[0].message.startswith("case b:")
+        run.tell(1, {"b.f1": 2, "b.f2": 2})
+        assert (run.result.history[0].objectives, run.result.spent) == ({"f1": 7, "f2": 2}, 2)
+
+
+def test_a_baseline_or_start_row_is_handed_out_once_whatever_becomes_of_it(tmp_path):
+    (tmp_path / "start.csv").write_text("x,y\n1,1\n")
+    design = DESIGN | {"baseline": {"x": 0, "y": 0.3}, "search": {"start": tmp_path / "start.csv"}}
+    with Run(design, tmp_path / "run") as run:
+        assert [one.variables for one in run.ask(2)] == [{"x": 0, "y": 0.3}, {"x": 1, "y": 1}]
+        run.tell(1, {"x": 0.01, "f1": 1, "f2": 2})
+        run.tell(2, {"f1": 1})
+        run.cancel(2)
+    with Run(design, tmp_path / "run") as run:
+        assert not {(0, 0.3), (1, 1)} & {(one["x"], one["y"]) for one in run.ask(2)}
+        assert (run.result.baseline["x"], run.result.spent) == (0.01, 1)
+
+
+def test_a_simulated_result_keeps_its_variables(toy):
+    toy.design(budget=1).result(workers=0)
+    with Run(toy.file) as run, pytest.raises(InputError, match=r"not simulated with x = 0\.125"):
+        run.tell(1, {"x": 0.125})

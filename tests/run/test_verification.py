@@ -45,7 +45,7 @@ def test_each_row_s_worst_corner_is_simulated_and_holds(tmp_path):
 
 
 def test_rows_that_the_budget_did_not_reach_are_marked_and_come_first_later(tmp_path):
-    exact = BEAM | {"variables": {"w": [1, 4], "h": [2, 8]}}
+    exact = BEAM | {"variables": {"w": [1, 4], "h": [2, 8]}, "constraints": {"stress": {"max": 8.7}}}
     ccea_design.solve(exact, evaluate=beam, out=tmp_path, budget=30)
     marked = ccea_design.solve(BEAM, evaluate=beam, out=tmp_path, budget=30)
     unchecked = [row for row in marked.to_dict()["front"] if row["worst_case"] is None]
@@ -68,6 +68,32 @@ def test_a_row_whose_corner_breaks_a_limit_that_no_model_saw_gives_way():
     (broken,) = [e for e in result.history if "corner" in e.message]
     assert not broken.feasible and broken.evaluation not in [row.evaluation for row in result.front]
     assert len(result.front) == 5 and all(row.worst_case["stress"] <= 10 for row in result.front)
+
+
+def test_a_corner_that_fails_is_named_and_can_be_retried(tmp_path):
+    design = {
+        "variables": {"n": {"lower": 0, "upper": 3, "type": "integer", "tolerance": 1}},
+        "objectives": {"a": "min", "b": "max"},
+        "constraints": {"c": {"min": -1.5}},
+    }
+    calls = []
+
+    def evaluate(design):
+        calls.append(design["n"])
+        assert calls != [*calls[:4], -1], "no licence"
+        return dict.fromkeys("abc", design["n"])
+
+    failed = ccea_design.solve(design, evaluate=evaluate, out=tmp_path)
+    assert (failed.front[0]["n"], failed.front[0].worst_case) == (0, None) and "no licence" in " ".join(failed.notes)
+    assert read_csv(tmp_path / "front.csv")[0]["c (worst case)"] == ""
+    again = ccea_design.solve(design, evaluate=evaluate, out=tmp_path, retry_failed=True)
+    assert (again.front[0].worst_case, again.spent) == ({"c": -1}, failed.spent) and set(map(type, calls)) == {int}
+
+
+def test_a_format_that_would_round_a_tolerance_away_is_refused(tool):
+    variables = "[variables]\nx = { lower = 0, upper = 1, tolerance = 0.04 }\ny = [0, 1]\n"
+    assert "too few digits" in tool.command(run='["run.sh", "{x:.1f}", "{y}"]', variables=variables).mistakes()[0]
+    assert tool.command(run='["run.sh", "{x:.2f}", "{y}"]', variables=variables).result().spent == 1
 
 
 def test_formulas_keep_their_tolerances_with_no_further_evaluation():

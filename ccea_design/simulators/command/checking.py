@@ -65,6 +65,7 @@ def check_command(document: Document, entry: CommandEntry, spec: Spec | None) ->
         exit_codes=entry.exit_codes or range(255 if entry.protocol else 1),
         reading=check_reading(document, entry, spec, placeholders.spec),
     )
+    placeholders.check_tolerances()
     if not document.faults:
         placeholders.warn(templated=bool(templates) and not entry.protocol)
     for place, lists in ((_RUN, words), (_POST, post_words)):

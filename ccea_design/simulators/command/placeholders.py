@@ -22,6 +22,7 @@ from ccea_design.store.records import from_dicts
 
 _SAMPLES = 32
 _LONGEST_NUMBER = 20
+_TOLERANCE_ROUNDING = 0.05  # the share of a tolerance that a format may round away
 _OURS: dict[str, list[Value]] = {"here": ["folder"], "evaluation": [1]}
 
 
@@ -104,6 +105,19 @@ class Placeholders:
             elif rule.places + (0 if rule.significant else np.log10(size[0])) < MOST_DIGITS - 2:
                 found[name] = rule
         return found
+
+    def check_tolerances(self) -> None:
+        """A corner that a format rounds back towards its design would pass for the worst case."""
+        for name, tolerance in self.spec.tolerances.items() if self.spec else ():
+            values = np.array(self._samples[name], dtype=float)
+            for style in sorted(self._used.get(name, ())):
+                rule = Rounding(0) if style.endswith("d") else _rounding_of(style)
+                size = tolerance(nominal := rule(values) if rule else values)
+                if rule and (np.abs(rule(nominal + size) - nominal - size) > _TOLERANCE_ROUNDING * size).any():
+                    self._document.fault(
+                        ("variables", name.partition("[")[0], "tolerance"),
+                        f"{Field(name, style)} keeps too few digits for this tolerance. Write {{{name}:.12g}}.",
+                    )
 
     def _calculated_with(self) -> set[str]:
         """The names that the formulas in placeholders use."""
