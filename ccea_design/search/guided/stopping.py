@@ -77,10 +77,10 @@ class Progress:
 
 
 def _sample(layout: Layout, region: int) -> Ints:
-    """Rows that stand for the region's front; the nearest one, if the region has not been reached."""
+    """Rows that stand for the region's front; the nearest one, if the region has not been reached and there is one."""
     frame, rows = layout.frames[region], layout.inside[region]
     if not len(rows):
-        return np.array([layout.front[frame.shape.distance(layout.f[layout.front], layout.scale).argmin()]])
+        rows = layout.front[np.argsort(frame.shape.distance(layout.f[layout.front], layout.scale), kind="stable")[:1]]
     return np.asarray(rows[thin(frame.scale(layout.f[rows]), CONSTANTS.pool // 2)])
 
 
