@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -62,6 +62,10 @@ class Guided:
 
     @property
     def converged(self) -> bool:
+        return self._settled and not len(self._unchecked_neighbours())
+
+    @property
+    def _settled(self) -> bool:
         task, told = self._task, self._archive.told
         if not self._progress.converged(task, told) or self._rough or opening.on_plateau(task, self._archive):
             return False
@@ -88,6 +92,10 @@ class Guided:
             return Proposals.unasked(projected(task, blind))
 
         self._learn()
+        if self._settled and len(x := self._unchecked_neighbours()[:count]):
+            self._progress = replace(self._progress, neighbours_asked=self._progress.neighbours_asked + len(x))
+            rest = self._from_variation(count - len(x), np.vstack([tried, x]))
+            return _noted(Source.VARIATION, projected(task, x)) + rest
         shares = rng.multinomial(count, self._portfolio.shares(self._rough, len(self._layout.front) > 0))
         batch = self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], pending)
         unused = shares[Source.EXPLOIT] + shares[Source.EXPLORE] - len(batch)
@@ -96,6 +104,12 @@ class Guided:
             batch += self._from_variation(count - len(batch), np.vstack([tried, batch.x]))
         self._forget_layout()
         return Proposals(projected(task, batch.x), batch.notes)
+
+    def _unchecked_neighbours(self) -> Floats:
+        """A model can be sure of a discrete value that it has hardly seen, so each is tried once before stopping."""
+        holders = self._layout.holders
+        x = variation.neighbours(self._task.space, self._archive.x[holders[len(holders) // 2]])
+        return x[self._progress.neighbours_asked :]
 
     def _first_designs(self, count: int, tried: Floats) -> Proposals:
         x = opening.diagonal(self._task, self._trainer.inputs)[self._diagonal_asked :][:count]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ccea_design.arrays import Floats
+from ccea_design.arrays import Floats, Mask
 from ccea_design.search.guided.archive import Archive
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.projection import exact_violation, projected
@@ -25,11 +25,17 @@ def round_size(task: Task, told: int) -> int:
 
 def while_blind(rng: np.random.Generator, task: Task, archive: Archive, count: int, tried: Floats) -> Floats | None:
     """Designs for a round in which too few have worked, or an output has not varied; None for any other round."""
-    worked = (~archive.failed).sum()
-    if 0 < worked < CONSTANTS.first_designs and archive.failed.any():
-        return small_steps(rng, task, archive, count)
-    if worked < CONSTANTS.first_designs or (on_plateau(task, archive) and rng.random() < CONSTANTS.spread_share):
+    worked = ~archive.failed
+    if 0 < worked.sum() < CONSTANTS.first_designs and archive.failed.any():
+        return small_steps(rng, task, archive.x, worked, count)
+    if worked.sum() < CONSTANTS.first_designs:
         return space_filling(rng, task, count, tried)
+    if on_plateau(task, archive) and rng.random() < CONSTANTS.spread_share:
+        return farthest_from(tried, first_designs(rng, task, CONSTANTS.mates * count, tried), count)
+    for f in archive.y[:, : task.objectives].T:  # the first designs off a plateau look like outliers to a model
+        worst = np.fmax.reduce(f)
+        if 0 < (f < worst).sum() < CONSTANTS.first_designs < (f == worst).sum() / 2 and rng.random() < 1 / 2:
+            return small_steps(rng, task, archive.x, f < worst, count)
     return None
 
 
@@ -52,10 +58,10 @@ def space_filling(rng: np.random.Generator, task: Task, count: int, tried: Float
     return farthest_from(tried, first_designs(rng, task, CONSTANTS.first_designs * count, tried), count)
 
 
-def small_steps(rng: np.random.Generator, task: Task, archive: Archive, count: int) -> Floats:
-    """Designs close to the few that worked: at most half as far as the nearest failure."""
-    worked = rng.choice(archive.x[~archive.failed], count)
-    step = np.minimum(cdist(worked, archive.x[archive.failed]).min(axis=1, keepdims=True) / 2, CONSTANTS.small_step)
+def small_steps(rng: np.random.Generator, task: Task, x: Floats, good: Mask, count: int) -> Floats:
+    """Designs close to the few `good` ones of `x`: at most half as far as the nearest of the others."""
+    worked = rng.choice(x[good], count)
+    step = np.minimum(cdist(worked, x[~good]).min(axis=1, keepdims=True) / 2, CONSTANTS.small_step)
     direction = rng.normal(size=worked.shape) * ~task.space.unordered
     direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300
     return task.space.snap(worked + direction * np.maximum(step, task.space.pitch))

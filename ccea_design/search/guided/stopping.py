@@ -28,13 +28,15 @@ from ccea_design.search.task import Task
 class Progress:
     """The `front` (flattened) and each table's `rows` when either last gained, which was after `moved_at` evaluations.
 
-    `predicted_gain` is a running mean over the rounds, and None while nothing is feasible.
+    `predicted_gain` is a running mean over the rounds, and None while nothing is feasible. `neighbours_asked` counts
+    the discrete steps that have been tried since then as a last check.
     """
 
     moved_at: int
     front: list[float] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)
     predicted_gain: float | None = None
+    neighbours_asked: int = 0
 
     def state(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -49,7 +51,7 @@ class Progress:
             if rows == self.rows and max(gains) <= task.precision:
                 return self
         kept = np.unique(np.concatenate([_sample(layout, region) for region in range(len(rows))]))
-        return replace(self, moved_at=told, front=layout.f[kept].ravel().tolist(), rows=rows)
+        return replace(self, moved_at=told, front=layout.f[kept].ravel().tolist(), rows=rows, neighbours_asked=0)
 
     def predicted(self, task: Task, layout: Layout, front: PredictedFront) -> Progress:
         """After a look at the front that the models predict."""

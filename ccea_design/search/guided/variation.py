@@ -60,6 +60,17 @@ def offspring(rng: np.random.Generator, space: Space, x: Floats, merit: Floats, 
     return vary(rng, space, x[ranked[0, cylinder]], mates, step)
 
 
+def neighbours(space: Space, x: Floats) -> Floats:
+    """The designs that differ from `x` (d,) by one step of a discrete variable, or by one choice."""
+    found = []
+    for axis, grid in enumerate(space.grids):
+        if grid is not None:
+            steps = np.abs(np.arange(len(grid)) - np.abs(grid - x[axis]).argmin())
+            values = grid[steps > 0 if space.unordered[axis] else steps == 1]
+            found += [np.where(np.arange(len(x)) == axis, value, x) for value in values]
+    return np.reshape(found, (-1, len(x)))
+
+
 def best_rows(merit: Floats, count: int) -> Ints:
     """(count, k): each column's best rows in order, the earlier of equal ones first. Only these get sorted."""
     by_cylinder = merit.T.copy()
