@@ -29,7 +29,7 @@ class Guard:
     """The process that ends the workers if this one is killed."""
 
     def __init__(self) -> None:
-        self._process = process_tree.start_module(process_tree.__name__, subprocess.DEVNULL, os.environ)
+        self._process = _started(process_tree.__name__, subprocess.DEVNULL, os.environ)
         self._lock = threading.Lock()
 
     def say(self, line: str) -> None:
@@ -101,7 +101,7 @@ class Worker:
         self.end()
         self._mark, self._answers, self._loaded = uuid.uuid4().hex, queue.SimpleQueue(), False
         with appending(self.log) as log:
-            self._process = process_tree.start_module(
+            self._process = _started(
                 "ccea_design.executors.worker", log, {**self._environment, process_tree.MARK: self._mark}
             )
         self._guard.say(f"+{self._process.pid} {self._mark}")
@@ -130,6 +130,16 @@ class Worker:
                 return _GONE
             if deadline and time.monotonic() > deadline:
                 raise TimeoutError
+
+
+def _started(module: str, errors: BinaryIO | int, environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+    try:
+        return process_tree.start_module(module, errors, environment)
+    except OSError as error:
+        raise SimulatorError(
+            f"the system could not start a worker process: {error.strerror or error}. "
+            "What was stored is safe. Solve again, if need be with fewer workers."
+        ) from error
 
 
 def _listen(pipe: BinaryIO, answers: queue.SimpleQueue[Any]) -> None:

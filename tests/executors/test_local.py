@@ -1,11 +1,13 @@
 """Worker processes, and what a run does about failures."""
 
+import errno
 import json
 import re
 
 import pytest
 
 import ccea_design
+from ccea_design.simulators import process_tree
 from support import TOY_BODY, WINDOWS, ccea
 
 NUMBER = "n = ccea_design.current().evaluation\n"
@@ -113,6 +115,18 @@ def test_files_beside_the_plugin_do_not_hide_the_standard_library(toy):
     for name in ("signal.py", "pickle.py", "random.py"):
         (toy.folder / name).write_text("raise RuntimeError('this is not the standard library')")
     assert statuses(solve(toy.design(budget=2))) == ["ok", "ok"]
+
+
+@pytest.mark.parametrize("refused", ["process_tree", "worker"])
+def test_a_process_that_the_system_cannot_start_is_named(toy, monkeypatch, refused):
+    def start(module, *rest, real=process_tree.start_module):
+        if module.endswith(refused):
+            raise OSError(errno.ENOMEM, "Not enough memory")
+        return real(module, *rest)
+
+    monkeypatch.setattr(process_tree, "start_module", start)
+    with pytest.raises(ccea_design.SimulatorError, match="could not start a worker process: Not enough memory"):
+        solve(toy.design(budget=2))
 
 
 def test_a_plugin_that_loads_only_once(toy):
