@@ -75,7 +75,7 @@ def _status(summary: Summary) -> str:
     tally = counted(result.evaluations, "evaluation")
     tally += f" and {counted(result.imported, 'imported design')}" if result.imported else ""
     tally += f" ({result.failed:,} failed)" if result.failed else ""
-    if summary.spec.cases or summary.spec.tolerances or summary.spec.search.noisy:
+    if not summary.spec.simulates_once:
         tally += f", from {counted(result.spent, 'simulation')}" if result.spent != result.evaluations else ""
     if summary.checked_only:
         return f"Checked, and not solved yet. The run holds {tally}."

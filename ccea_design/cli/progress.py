@@ -46,7 +46,7 @@ class _PlainLines:
         if (now := time.monotonic()) >= self._due and progress.spent != self._spent:
             self._due, self._spent = now + min(max(5, (now - self._started) / 4), 60), progress.spent
             regions = ", ".join(f"{name} {held}/{asked}" for name, held, asked in progress.regions[:_REGIONS_SHOWN])
-            counts = f"{progress.spent}/{progress.budget} evaluations, {_details(progress)}; {regions}"
+            counts = f"{progress.spent}/{progress.budget} {progress.counting}, {_details(progress)}; {regions}"
             terminal.say(terminal.err, ". ".join([counts, *outlook(progress)]))
 
 
@@ -56,7 +56,7 @@ def _panel(progress: Progress) -> Group:
     grid.add_column()
     grid.add_column(justify="right", no_wrap=True)
     grid.add_column(no_wrap=True)
-    bars = [("Evaluations", progress.spent, progress.budget), *progress.regions[:_REGIONS_SHOWN]]
+    bars = [(progress.counting.capitalize(), progress.spent, progress.budget), *progress.regions[:_REGIONS_SHOWN]]
     for index, (name, done, total) in enumerate(bars):
         bar = ProgressBar(total=total, completed=done, width=20, complete_style="cyan", finished_style="green")
         grid.add_row(Text(terminal.clean(name)), bar, f"{done}/{total}", "designs" if index else _details(progress))

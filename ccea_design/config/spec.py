@@ -136,6 +136,11 @@ class Spec:
         """What one design costs."""
         return len(self.cases) if self.cases and self.simulated else 1
 
+    @property
+    def simulates_once(self) -> bool:
+        """Whether each design takes one simulation and no more."""
+        return not (self.cases or self.tolerances or self.search.noisy)
+
     @cached_property
     def signs(self) -> Floats:
         return np.array([objective.sign for objective in self.objectives.values()])

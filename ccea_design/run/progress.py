@@ -30,6 +30,7 @@ class Progress:
     regions: list[tuple[str, int, int]]
     stopping: bool
     expected_gain: float | None = None
+    counting: str = "evaluations"
     best: list[tuple[str, float, str]] = field(default_factory=list)
 
 
@@ -77,6 +78,7 @@ class Tracker:
                 regions=self._regions,
                 stopping=stopping,
                 expected_gain=expected_gain,
+                counting="evaluations" if self._spec.simulates_once else "simulations",
                 best=self._best,
             )
         )
