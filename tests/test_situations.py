@@ -125,7 +125,7 @@ def test_an_impossible_constraint_is_blamed(toy, method, name):
         budget=150 if method == "classic" else 30,
     )
     result = toy.solve(code=3)
-    assert result["front"] == []
+    assert (result["front"], result["stop"]) == ([], "stalled" if name == "x" else "budget")
     assert result["least_violating"][0]["variables"]["x"] > 1.9
     assert list(result["least_violating"][0]["gap"]) == [name]
     assert f"constraint on {name}" in result["notes"][0]

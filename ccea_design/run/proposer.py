@@ -22,6 +22,8 @@ from ccea_design.store.records import Design, packed_rows, to_rows
 
 # Rounds in which the search proposes nothing new, before designs are looked for at random, and before giving up.
 _DRY_ROUNDS, _HOPELESS_ROUNDS, _SURVEY_EVERY = 3, 200, 50
+# With no design at all yet, each guided round is a whole search for an allowed one, so a few of them settle it.
+_HOPELESS_OPENINGS = 8
 _SURVEY_DESIGNS, _SURVEY_CELLS = 50_000, 2_000_000
 _SCRATCH_BYTES = 2**24
 _NO_NOTE = np.full(NOTE_WIDTH, np.nan)
@@ -133,7 +135,8 @@ class Proposer:
             only = Proposals.unasked(space.survey(self._rng, 1))
             return only if len(screening.review(only.x).admitted) else Stop.EXHAUSTED
         pending = np.reshape([x for x, _ in self.untold.values()], (-1, space.dimensions))
-        for dry in range(1, _HOPELESS_ROUNDS + 1):
+        from_scratch = self._spec.search.method == "guided" and not len(screening)
+        for dry in range(1, (_HOPELESS_OPENINGS if from_scratch else _HOPELESS_ROUNDS) + 1):
             proposals = self._search.ask(pending, count)
             verdict = screening.review(proposals.x)
             if len(verdict.refused):
