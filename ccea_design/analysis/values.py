@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,8 +43,15 @@ class Values:
 
 
 def quantity_values(spec: Spec, variables: Columns, count: int) -> Floats:
-    """`Values.y`, from the variables alone."""
-    return compute(spec, variables, count).y(spec)
+    """`Values.y` from the variables alone, and nothing else: the search calls this thousands of times."""
+    scope, y = spec.calculator(variables, count), np.full((count, len(spec.quantities)), np.nan)
+    for column, (name, goal) in enumerate(spec.objectives.items()):
+        if (operand := scope.get(name, constants=False)) is not None:
+            y[:, column] = goal.minimised(as_numbers(_worst(operand, goal.badness)))
+    for column, (name, rule) in enumerate(spec.constraints.items(), len(spec.objectives)):
+        if (operand := scope.get(name, constants=False)) is not None:
+            y[:, column] = as_numbers(_worst(operand, rule.badness))
+    return y
 
 
 def array_names(columns: Columns) -> list[str]:
@@ -91,7 +98,7 @@ def _values(spec: Spec, scope: Scope, count: int) -> Values:
         if length := _array_length(operand := _operand(scope, name, count)):
             faults.insert(0, not_one_number(name, length - 1))
             operand = np.full(count, np.nan)
-        objectives[name] = _worst(operand, lambda values, sign=goal.sign: sign * values)
+        objectives[name] = _worst(operand, goal.badness)
     for name, rule in spec.constraints.items():
         operand = _operand(scope, name, count)
         constraints[name] = _worst(operand, rule.badness)
@@ -120,7 +127,7 @@ def _array_length(operand: Operand) -> int:
     return max(len(part) + 1 if part.ndim > 1 else 0 for part in parts)
 
 
-def _worst(operand: Operand, badness: Any) -> Column:
+def _worst(operand: Operand, badness: Callable[[Floats], Floats]) -> Column:
     """NaN if any element is, or if there is none."""
     if not isinstance(operand, ByCase) and operand.ndim == 1:
         return operand

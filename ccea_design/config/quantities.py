@@ -30,6 +30,9 @@ class ObjectiveSpec:
         """The user's values as the search sees them. With `log`, a value that is not above 0 gives NaN."""
         return self.sign * (np.log10(np.where(np.asarray(values) > 0, values, np.nan)) if self.log else values)
 
+    def badness(self, values: Any) -> Any:
+        return self.sign * values
+
     def to_user(self, f: Any) -> Any:
         """The inverse of `minimised`."""
         with np.errstate(over="ignore"):

@@ -166,8 +166,11 @@ class OpenRun:
         return outcomes
 
     def excuse(self, numbers: Sequence[int]) -> None:
+        """These failures cost nothing, and the designs that waited behind them are chosen anew by the next solve."""
         self.store.mark(numbers, Mark.EXCUSED)
         self._outcomes = self._proposer = None
+        self._load_pending()
+        self._withdraw(self._queued())
 
     @property
     def proposer(self) -> Proposer:

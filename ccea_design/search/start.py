@@ -10,6 +10,7 @@ from ccea_design.search.projection import exact_violation, projected
 from ccea_design.search.task import Task
 
 _POPULATION, _GENERATIONS = 200, 150
+_IDLE_GENERATIONS = 10  # with no design improved: the constraints cannot be met, or not by this cloud
 
 
 def first_designs(rng: np.random.Generator, task: Task, count: int, tried: Floats) -> Floats:
@@ -35,8 +36,9 @@ def _allowed_cloud(rng: np.random.Generator, task: Task, size: int) -> tuple[Flo
     """Designs that keep the exact constraints, as far as any are found, and their violations."""
     cloud = projected(task, task.space.latin_hypercube(rng, size))
     violation = exact_violation(task, cloud)
+    idle = 0
     for _ in range(_GENERATIONS):
-        if (violation == 0).mean() > 0.5:
+        if (violation == 0).mean() > 0.5 or idle > _IDLE_GENERATIONS:
             break
         # Differential evolution that leaves a design alone once it is allowed, which keeps the cloud spread out.
         leaders = np.argsort(violation, kind="stable")[rng.integers(size // 2, size=size)]
@@ -49,4 +51,5 @@ def _allowed_cloud(rng: np.random.Generator, task: Task, size: int) -> tuple[Flo
         trial = task.space.snap(trial)
         better = (offered := exact_violation(task, trial)) < violation
         cloud[better], violation[better] = trial[better], offered[better]
+        idle = 0 if better.any() else idle + 1
     return cloud, violation
