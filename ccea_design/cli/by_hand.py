@@ -41,7 +41,7 @@ def ask(file: Path, out: Path | None, options: Options, count: int | None, sheet
     if sheet and sheet.suffix.lower() != ".json":
         terminal.say(terminal.err, f"\nFill in {sheet}, then: {command_line('tell', file, sheet, *elsewhere)}", "dim")
     elif proposals:
-        values = [word for name in output_names(project.spec)[:4] for word in ("--set", f"{name}=VALUE")]
+        values = [word for name in output_names(project.spec)[:20] for word in ("--set", f"{name}=VALUE")]
         words = ["tell", file, "--evaluation", proposals[0].evaluation, *values, *elsewhere]
         terminal.say(terminal.err, f"\nWith a result: {command_line(*words)}", "dim")
 

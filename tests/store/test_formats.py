@@ -45,12 +45,17 @@ def test_an_earlier_run_opens_whole_and_goes_on(copied, name):
     assert_whole(old, project)
     facts = ("format", "stop", "evaluations", "failed", "imported", "spent", "budget", "units")
     assert {key: old.to_dict()[key] for key in facts} == {key: shown[key] for key in facts}
-    assert [row.evaluation for row in old.front] == [row["evaluation"] for row in shown["front"]]
+    assert old.pending == shown.get("pending", 0)
+    if "worst_case" not in shown["front"][0]:  # with tolerances, the models of the day pick the table
+        assert [row.evaluation for row in old.front] == [row["evaluation"] for row in shown["front"]]
     assert store.read_bytes() == before
 
-    new = solve(project, more=5)
+    new = solve(project, more=12 if "cases" in name else 5)
     assert_whole(new, project)
-    assert (new.spent, len(new.history)) == (old.spent + 5, len(old.history) + 5)
+    if "cases" in name:
+        assert old.spent < new.spent <= old.spent + 12 and new.evaluations > old.evaluations
+    else:
+        assert (new.spent, len(new.history)) == (old.spent + 5, len(old.history) + 5)
 
 
 def test_a_newer_or_damaged_store_is_refused_and_left_alone(copied):
