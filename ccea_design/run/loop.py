@@ -77,6 +77,8 @@ class Loop:
                 if verify and stop == Stop.BUDGET and verification.release_reserve(run):
                     stop = self._search(run.budget - verification.reserve(run), stop_early)
             stop = (self._verify() if verify else None) or stop
+            if verify and stop == Stop.BUDGET and not self._halted():
+                stop = self.simulate(verification.spare_repeats(run), run.budget) or stop
         except KeyboardInterrupt:
             return Stop.INTERRUPTED
         return Stop.INTERRUPTED if self._interrupts.asked else stop

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccea_design.analysis.front import find_front
-from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.analysis.table import Checked, Table, nearest_picks, pick_table
 from ccea_design.arrays import Columns, Floats, Ints
 from ccea_design.config.spec import Spec
@@ -78,6 +78,20 @@ def orders(run: OpenRun, retry: bool = False) -> list[Order]:
     ]
 
 
+def spare_repeats(run: OpenRun) -> list[Order]:
+    """What is left of the budget of a noisy run, as more repeats of each row in turn."""
+    spec, count = run.spec, (run.budget - run.spent) // run.spec.simulations_each
+    if not (spec.search.noisy and spec.simulated) or count <= 0:
+        return []
+    verification = _Verification(spec, run.store.records(), run.outcomes)
+    rows = list(verification.table.checked)
+    last = [max(verification.repeats(row), default=0) for row in rows]
+    designs = designs_at(spec, run.outcomes, rows)
+    turns = [divmod(turn, len(rows)) for turn in range(count)] if rows else []
+    wanted = [(designs[index], Slot(Purpose.REPEAT, last[index] + 1 + lap)) for lap, index in turns]
+    return [Order(design, slot) for design, like in wanted for slot in merging.slots(spec, like)]
+
+
 def table_of(spec: Spec, records: Records, outcomes: Outcomes) -> Table:
     if is_needed(spec):
         return _Verification(spec, records, outcomes).table
@@ -105,6 +119,7 @@ class _Verification:
         self._beliefs = Beliefs.of(spec, outcomes, (np.arange(len(spec.quantities)) >= self._first) | self._noisy)
         self._expected = expected = self._expect()
         holding = np.asarray((spec.excess(expected.worst) + expected.margin <= 0).all(axis=1))
+        holding &= outcomes.state == State.FEASIBLE  # whatever the models believe
         f = np.where(holding[:, None], expected.y[:, : self._first], np.nan)
         front = find_front(f, spec.pins)
         picks = pick_table(front, spec.regions) if front else []
@@ -121,6 +136,9 @@ class _Verification:
         for row in broken:
             expected.worst[row] = self._worst(row)
         self.table = Table(front, picks, checked, broken, expected.worst)
+
+    def repeats(self, row: int) -> list[int]:
+        return self._further.repeats(row)
 
     def _variables(self, rows: Ints | list[int]) -> Columns:
         stored = {name: column[rows] for name, column in self._outcomes.history.variables.items()}

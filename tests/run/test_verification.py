@@ -123,12 +123,14 @@ def noisy(calls):
 
 def test_noisy_rows_show_the_mean_of_draws_that_did_not_pick_them():
     calls = []
-    result = ccea_design.solve(NOISY | {"search": {"noisy": True, "designs": 6}}, evaluate=noisy(calls), budget=70)
-    assert len(result.front) == 6 and result.evaluations < result.spent == len(calls) <= 70
+    result = ccea_design.solve(
+        NOISY | {"search": {"noisy": True, "designs": 6, "stop": "budget"}}, evaluate=noisy(calls), budget=70
+    )
+    assert len(result.front) == 6 and result.evaluations < result.spent == len(calls) == 70
     for row in result.front:
         first, *repeats = [outputs["f1"] for design, outputs in calls if design == row.variables]
         assert result.history.find(row.evaluation)["f1"] == first and row["f1"] == pytest.approx(np.mean(repeats))
-        assert row.error["f1"] == pytest.approx(np.std(repeats, ddof=1) / np.sqrt(3))
+        assert row.error["f1"] == pytest.approx(np.std(repeats, ddof=1) / np.sqrt(len(repeats)))
     assert np.abs(column(result.front, "y")).mean() < 0.2 and "noisy" not in " ".join(result.notes)
 
 
