@@ -62,7 +62,7 @@ def test_an_objective_that_is_an_array_stops_at_once_and_suggests_max(tmp_path):
         ({"a": [1, float("nan")], "b": 1}, "a is an array with a value that is not a finite number"),
         ({"a": [], "b": 1}, "a is an array of no values"),
         ({"a": np.ones((2, 2)), "b": 1}, "a = .* is not a finite number"),
-        ({"a": np.ones(limits.ARRAY_VALUES + 1)}, "1,000,001 values, and the limit is 1,000,000"),
+        ({"a": np.ones(limits.ARRAY_VALUES + 1), "b": 1}, "1,000,001 values, and the limit is 1,000,000"),
     ],
 )
 def test_an_array_that_cannot_be_used_fails_the_evaluation(outputs, words):
