@@ -173,7 +173,10 @@ def test_failures_have_reasons_and_spoil_nothing(method):
             return None
         return toy(design) | ({"f1": np.nan} if y < -1.2 else {"f2": -np.inf} if x > 1.4 else {})
 
-    result = solve(method, evaluate)
+    # The whole budget, since the stop rule bounds the table's mean error and this looks at its worst row.
+    result = solve(
+        method, evaluate, search={"method": method, "budget": BUDGET[method], "designs": 12, "stop": "budget"}
+    )
     for evaluation in result.history:
         x, y = evaluation.variables.values()
         reasons = [("mesh collapsed", x < -1), ("returned None", y > 1), ("f1 = nan", y < -1.2), ("f2 = -inf", x > 1.4)]
