@@ -79,7 +79,7 @@ class Surrogate:
         inputs, to_log_slope = encoder(x), encoder.to_log_slope(x)
         for columns, processes in self._groups:
             y[:, columns], by_input = processes.predict_slopes(inputs, to_log_slope)
-            slopes[:, columns[:, None], encoder.ordered] = encoder.zoom * by_input[..., : len(encoder.ordered)]
+            slopes[:, columns[:, None], encoder.ordered] = by_input[..., : len(encoder.ordered)]
         slopes[y < self.floors] = 0.0
         return np.maximum(y, self.floors), slopes
 

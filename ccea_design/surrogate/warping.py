@@ -40,13 +40,10 @@ class Inputs:
 
 
 class Encoder:
-    """Turns designs into `width` model inputs: the `ordered` variables, then an indicator for each choice.
+    """Turns designs into `width` model inputs: the `ordered` variables, then an indicator for each choice."""
 
-    `zoom` stretches the ordered variables, so that the priors also suit designs that lie close together.
-    """
-
-    def __init__(self, space: Space, zoom: float = 1.0) -> None:
-        self.ordered, self.zoom = np.flatnonzero(~space.unordered), zoom
+    def __init__(self, space: Space) -> None:
+        self.ordered = np.flatnonzero(~space.unordered)
         grids = [(axis, grid) for axis, grid in enumerate(space.grids) if grid is not None and space.unordered[axis]]
         self._axes = np.array([axis for axis, grid in grids for _ in grid], dtype=int)
         self._levels = np.array([level for _, grid in grids for level in grid])
@@ -58,7 +55,7 @@ class Encoder:
     def __call__(self, x: Floats) -> Inputs:
         ordered, flags = x[:, self.ordered], _INDICATOR * (np.abs(x[:, self._axes] - self._levels) < 1e-9)
         to_log = self._positive * (np.log1p(-ordered / self._zero) / self._log_range - ordered)
-        return Inputs(np.hstack([self.zoom * ordered, flags]), np.hstack([self.zoom * to_log, 0 * flags]))
+        return Inputs(np.hstack([ordered, flags]), np.hstack([to_log, 0 * flags]))
 
     def to_log_slope(self, x: Floats) -> Floats:
         """(n, p): the derivative of `to_log` by `plain`."""

@@ -2,6 +2,7 @@
 
 The cylinders' best candidates outline the *predicted front*. A candidate is worth what it is expected to close of the
 gap between that and the front so far, or to get beyond it, times a power of its probability of feasibility.
+In a region of limits, what it adds to the `hypervolume` takes the place of most of that gap.
 """
 
 from __future__ import annotations
@@ -10,10 +11,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ccea_design.arrays import Floats, Ints
+from ccea_design.preference.regions import Window
 from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.guided.candidates import Breeder, Candidates
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.cylinders import Cylinders
+from ccea_design.search.guided.hypervolume import Rays
 from ccea_design.search.guided.layout import Layout
 
 _SAMPLE_PAIRS = 4
@@ -69,14 +72,13 @@ class Acquisition:
         return PredictedFront(self._layout, self._breeder.cylinders[rows], self._breeder.best.mean[rows, : self._m])
 
     def rivals(self, count: int, pending: Floats) -> Candidates:
-        """A share of `count` designs, taken from the breeder's rivals however unlikely they are to be feasible."""
+        """Up to `count` of the breeder's rivals, however unlikely they are to be feasible."""
         rivals, tried = self._breeder.rivals, np.vstack([self._tried, pending])
         new = farthest_first(np.vstack([tried, rivals.x]), len(tried) + len(rivals), range(len(tried)), _SAME_DESIGN)
-        return rivals[np.sort(new[len(tried) :] - len(tried))[: self._rng.binomial(count, CONSTANTS.rival_share)]]
+        return rivals[np.sort(new[len(tried) :] - len(tried))[:count]]
 
-    def exploit(self, count: int, pending: Floats, inputs: int, distrust: float) -> Candidates:
-        spread = float(np.clip(CONSTANTS.exploring_inputs / inputs, 0.5, 1.2))
-        return self._choose(count, pending, spread, CONSTANTS.pessimism * distrust)
+    def exploit(self, count: int, pending: Floats, distrust: float) -> Candidates:
+        return self._choose(count, pending, CONSTANTS.exploiting_stds, CONSTANTS.pessimism * distrust)
 
     def explore(self, count: int, pending: Floats) -> Candidates:
         return self._choose(count, pending, CONSTANTS.optimism, 0.0)
@@ -84,13 +86,13 @@ class Acquisition:
     def _choose(self, count: int, pending: Floats, spread: float, pessimism: float) -> Candidates:
         """Up to `count` candidates, each the best addition to the pending designs and to those before it.
 
-        Errors are `spread` times the models' own. A design chosen for its prediction is likely to be one whose
-        prediction errs in its favour, so objectives count as `pessimism` standard deviations worse than predicted.
+        Objectives err by `spread` times the models' own deviations. A design chosen for its prediction is likely to be
+        one whose prediction errs in its favour, so they count as `pessimism` deviations worse than predicted.
         """
         breeder, layout, m = self._breeder, self._layout, self._m
-        offered = breeder.best + breeder.optimistic + breeder.partial
+        offered = breeder.best + breeder.optimistic
         log_feasible = layout.constraints.log_probability_of_feasibility(
-            offered.mean, spread * (offered.high - offered.low) / 2
+            offered.mean, CONSTANTS.constraint_stds * (offered.high - offered.low) / 2
         )
         apart = cdist(offered.x, np.vstack([self._tried, pending])).min(axis=1)
         usable = np.isfinite(offered.mean).all(axis=1) & (apart > _SAME_DESIGN)
@@ -102,22 +104,38 @@ class Acquisition:
         have = np.vstack([layout.f[layout.front], coming[layout.constraints.violation(coming) == 0, :m]])
         samples = self._posterior_samples(offered, spread, pessimism)
         front = PredictedFront(layout, breeder.cylinders[self._allowed], samples[0, self._allowed])
-        shortfall = front.shortfall(samples.reshape(-1, m)).reshape(len(samples), len(offered), -1)
-        now = front.gaps(have)
+        shortfall, now, weights = self._shortfalls(front, samples, have)
         weight = usable * np.exp(CONSTANTS.feasibility_power * log_feasible)
         filling = np.zeros(len(offered))
         filling[self._allowed] = self._filling(front, have)
         chosen: list[int] = []
         while len(chosen) < count:
-            gain = weight * ((np.maximum(now - shortfall, 0.0) @ front.weights).mean(axis=0) + filling)
+            gain = weight * ((np.maximum(now - shortfall, 0.0) @ weights).mean(axis=0) + filling)
             if gain[best := int(gain.argmax())] <= CONSTANTS.least_gain:
                 break
             chosen.append(best)
             now = np.minimum(now, shortfall[:, best, None])
             weight = weight * (np.linalg.norm(offered.x - offered.x[best], axis=1) > _SAME_DESIGN)
             distance = np.linalg.norm((samples[0] - samples[0, best]) / layout.scale.span, axis=1)
-            filling *= np.minimum(distance / CONSTANTS.full_reward, 1.0)
+            filling *= np.minimum(distance / CONSTANTS.clear_gain, 1.0)
         return offered[chosen]
+
+    def _shortfalls(self, front: PredictedFront, samples: Floats, have: Floats) -> tuple[Floats, Floats, Floats]:
+        """k measures, each lower for better: of the `samples` (s, n, k), the best of what we `have` (k,), and weights.
+
+        There is one for each point of the predicted front, and one for each ray of a region of limits.
+        """
+        of_samples = [front.shortfall(samples.reshape(-1, self._m)).reshape(*samples.shape[:2], -1)]
+        now, weights = [front.gaps(have)], [front.weights.copy()]
+        for region, frame in enumerate(self._layout.frames):
+            if not isinstance(frame.shape, Window) or self._m == 1:
+                continue
+            if rays := Rays.through(self._rng, frame.shape, frame.scale, np.vstack([have, front.f])):
+                of_samples.append(-rays.volumes(samples))
+                now.append(-rays.volumes(have).max(axis=0))
+                weights.append(np.full(CONSTANTS.rays, 1 / CONSTANTS.rays))
+                weights[0][front.cylinders.region == region] *= CONSTANTS.gap_weight
+        return np.concatenate(of_samples, axis=2), np.concatenate(now), np.concatenate(weights)
 
     def _posterior_samples(self, offered: Candidates, spread: float, pessimism: float) -> Floats:
         """(samples, n, m): possible objectives, in antithetic pairs after the central one."""

@@ -58,7 +58,7 @@ class Breeder:
         distrust: float,
     ) -> None:
         self._task, self._rng, self._archive, self._constraints = task, rng, archive, layout.constraints
-        self.predictor, self.floors, self._model_radius = models.predictor, models.floors, models.radius
+        self.predictor, self.floors = models.predictor, models.floors
         drawn = layout.drawn_cylinders(rng, int(np.clip(count, CONSTANTS.cylinders, 2 * CONSTANTS.cylinders)))
         roaming = np.flatnonzero(drawn.scout | (rng.random(len(drawn)) < CONSTANTS.roaming_share))
         rugged = task.space.unordered.any() or layout.violation.any()
@@ -67,10 +67,8 @@ class Breeder:
         self._roaming, self._rivals = np.split(np.arange(len(drawn), len(self.cylinders)), [len(roaming)])
         penalty = np.where(rng.random(len(self.cylinders)) < CONSTANTS.lenient_share, CONSTANTS.mild_penalty, np.inf)
         penalty[self._rivals] = CONSTANTS.mild_penalty * CONSTANTS.penalty ** -rng.random(len(rivals))
-        self._holders = models.rows[layout.merit(self.cylinders, models.rows, penalty).argmin(axis=0)]
-        self._radius = np.minimum(
-            archive.trust_radius[self._holders], models.radius * 100 ** (-rng.random() * distrust)
-        )
+        self._holders = layout.merit(self.cylinders, np.arange(len(archive)), penalty).argmin(axis=0)
+        self._radius = np.minimum(archive.trust_radius[self._holders], 100 ** (-rng.random() * distrust))
         self._layout = layout
 
     @cached_property
@@ -80,7 +78,7 @@ class Breeder:
         x, origin = self._evolve(self.predictor.predict, centres, self._radius)
         radius, parents = self._radius[origin], self._holders[origin]
         far = self.optimistic[self._roaming]
-        x[self._roaming], radius[self._roaming], parents[self._roaming] = far.x, self._model_radius, far.parents
+        x[self._roaming], radius[self._roaming], parents[self._roaming] = far.x, 1.0, far.parents
         parents[self._rivals] = self._holders[self._rivals]
         x[self._rivals] = self._rival_starts()
         radius[self._rivals] = CONSTANTS.first_radius * 10 ** -self._rng.random(len(self._rivals))
@@ -88,15 +86,6 @@ class Breeder:
         margin_stds = CONSTANTS.margin_stds * self._rng.random((len(x), 1))
         x = LocalSearch(self.predictor, space, self.cylinders, self._constraints).minimise(x, box, margin_stds)
         return self._candidates(self._snapped(x, self._archive.x[parents]), parents)
-
-    @cached_property
-    def partial(self) -> Candidates:
-        """Designs part of the way from the parents to the best candidates, where the models are surer."""
-        best, rng = self.best, self._rng
-        start, share = self._archive.x[best.parents], rng.random((len(best), 1))
-        whole_steps = (self._task.space.pitch > 0) | (rng.random(share.shape) < 0.5)
-        taken = np.where(whole_steps, rng.random(start.shape) < share, share)
-        return self._candidates(self._task.space.snap(start + taken * (best.x - start)), best.parents)
 
     @cached_property
     def optimistic(self) -> Candidates:
@@ -113,21 +102,20 @@ class Breeder:
             return np.hstack([low[:, :m], np.clip(allowed, (low + mean)[:, m:] / 2, (high + mean)[:, m:] / 2)])
 
         centres = self._archive.x[self._holders]
-        if self._model_radius >= 1:
-            crossed = rng.random(centres.shape) < rng.random((len(centres), 1))
-            centres = np.where(crossed, rng.choice(self._archive.x, len(centres)), centres)
-        x, origin = self._evolve(lower_confidence_bound, centres, np.full(len(centres), self._model_radius))
+        crossed = rng.random(centres.shape) < rng.random((len(centres), 1))
+        centres = np.where(crossed, rng.choice(self._archive.x, len(centres)), centres)
+        x, origin = self._evolve(lower_confidence_bound, centres, np.ones(len(centres)))
         return self._candidates(self._snapped(x, self._archive.x[self._holders[origin]]), self._holders[origin])
 
     @property
     def rivals(self) -> Candidates:
-        """The rivals' best candidates, as far as their objectives may be clearly better than the front's."""
+        """The rivals' best candidates, those that may clearly beat the front and are nearly feasible; nearest first."""
         found, cylinders, layout = self.best[self._rivals], self.cylinders[self._rivals], self._layout
         held = cylinders.fitness(layout.f[layout.merit(cylinders, np.arange(len(layout.f))).argmin(axis=0)])
-        better = cylinders.fitness(found.low[:, : self._task.objectives]) < held - CONSTANTS.full_reward
-        switched = (found.x != self._archive.x[found.parents])[:, self._task.space.unordered].any(axis=1)
-        nearer = self._constraints.violation(found.mean) < layout.violation[found.parents] * (1 - CONSTANTS.good_ratio)
-        return found[np.flatnonzero(better & (switched | nearer))]
+        better = cylinders.fitness(found.low[:, : self._task.objectives]) < held - CONSTANTS.clear_gain
+        violation = self._constraints.violation(found.mean)
+        rows = np.flatnonzero(better & (violation < max(CONSTANTS.rival_violation, layout.violation.min())))
+        return found[rows[np.argsort(violation[rows], kind="stable")]]
 
     def _rival_starts(self) -> Floats:
         """A rival starts from a good design that is infeasible; or from any holder, with one choice drawn anew."""

@@ -24,9 +24,7 @@ class Constants:
     training: int = 120  # designs, or up to twice as many with many inputs: a fit costs the cube of this
     training_per_input: int = 8  # enough for a slope, a curvature and a length scale
     nearby: float = 1.6  # training designs are picked, well apart, from so many times as many near the holders
-    local_share: float = 0.35  # of rounds model one holder's surroundings, where the whole is not alike everywhere
-    local_per_input: int = 3  # designs in such a model: a few more than its trend has terms
-    wide_share: float = 0.25  # of the other rounds learn from the whole pool, so that other valleys stay in view
+    wide_share: float = 0.25  # of the rounds learn from the whole pool, so that other valleys stay in view
     refit_growth: float = 1.12  # hyperparameters change little until the evaluations have grown by this factor
     fit_iterations: int = 20  # each fit goes on from the last
     failure_border: float = 0.25  # of the way from successes to failures, and so about the share that fails there
@@ -50,37 +48,43 @@ class Constants:
     resize: float = 1.5  # gentler than the usual 2, since several children resize one region in a round
 
     # Candidates
-    lenient_share: float = 0.5  # of the cylinders pick their holders by the mild penalty
+    lenient_share: float = 0.8  # of the cylinders pick their holders by the mild penalty
     roaming_share: float = 0.3  # of them also search the whole box, since a good model sees other valleys
     rival_share: float = 0.3  # of the models' designs may follow another choice, or a good but infeasible design
+    rival_violation: float = 0.3  # a rival that is predicted to break constraints by more is hardly ever a way in
+    clear_gain: float = 0.02  # in fitness: a difference that the user would see in the table
     brood: int = 160  # children on the models in a generation: about four for each cylinder
     generations: int = 3  # they only have to find the valley, and the local search does the rest
     local_steps: int = 7  # in each of its two stages, by when the move limits have closed in
-    margin_stds: float = 1.5  # each cylinder keeps up to so many from the constraints, and the acquisition picks
+    margin_stds: float = 2.0  # each cylinder keeps up to so many from the constraints, and the acquisition picks
     widest_margin: float = 0.1  # or an unsure model would keep every candidate far from the edge
     optimism: float = 2.0  # standard deviations of the lower confidence bound
     snap: float = 0.01  # a shorter step off a bound is taken for the models' error
     tolerance_reserve: float = 1.05  # so that a design aimed at its tolerances' edge still holds by later models
 
     # Acquisition
-    exploring_inputs: float = 5.0  # with more, deviations count for less: exploring pays only in few dimensions
+    exploiting_stds: float = 0.3  # of the objectives' deviations: exploring has a source of its own
+    constraint_stds: float = 1.4  # times the constraints' deviations: measured errors are about that much larger
     pessimism: float = 3.5  # standard deviations for each unit of distrust
     feasibility_power: float = 2.0  # above 1, since a model is least to be believed beyond a constraint
     scout_weight: float = 0.5  # the ends of a front, against 1 for all the rest
     outside_weight: float = 0.01  # of a predicted point that lies outside its region
+    rays: int = 400  # for a hypervolume: a dozen or more between two rows of a table
+    open_corner: float = 1.2  # spans of the front, where an objective has no limit: its ends then count too
+    gap_weight: float = 0.02  # of IGD+ beside a hypervolume: it still leads to parts outside the limits' reach
     fill_gain: float = 3e-4  # what a row in a hole is worth, so that the table fills once the front is found
     least_gain: float = 2e-5  # a candidate that is worth less leaves its place to the other sources
 
     # Portfolio
     memory: float = 0.9  # of a running mean, for each design: the last ten or so count
-    full_reward: float = 0.02  # a gain in merit that is a full success, so that one lucky design does not rule
+    full_reward: float = 0.2  # in merit over all cylinders: one lucky design does not rule, nor do many tiny gains
     least_reward: float = 0.03  # keeps every source in play; five times as much for a line search that has met valleys
     greed: float = 1.5  # the power of the rewards: the best source gets more than its proportion
     mates: int = 20  # a cylinder's runners-up, which variation draws on
 
     # Line search
     line_longest: int = 32  # designs on a line with several valleys: enough to tell about twenty apart
-    line_zoom: float = 40.0  # a line's model expects valleys this many times narrower than the range
+    line_zoom: float = 100.0  # a line's model then expects valleys of about a fiftieth of the range
     grafts: int = 4  # holders that are given a line's better value
 
     # Stopping

@@ -68,17 +68,21 @@ class Layout:
         return front, working_scale(front, max(0.5**halvings, 0.01) * spread, self._task.pins)
 
     @cached_property
+    def home(self) -> Cylinders:
+        """The regions' own cylinders, and the scouts."""
+        return self.cylinders([frame.axes for frame in self.frames])
+
+    @cached_property
     def home_merit(self) -> Floats:
-        """(pool, k): the merit of every design in the regions' own cylinders and in the scouts."""
-        return self.merit(self.cylinders([frame.axes for frame in self.frames]), np.arange(len(self.y)))
+        """(pool, k): the merit of every design in those cylinders."""
+        return self.merit(self.home, np.arange(len(self.y)))
 
     def gains(self, known: Ints, new: Ints) -> Floats:
         """(new,): by how much designs beat the `known` ones in those cylinders, in sum. A stepping stone counts too."""
         merit = self.home_merit
         gains = merit[known].min(axis=0) - merit[new]
         if self.violation[new].any():
-            home = self.cylinders([frame.axes for frame in self.frames])
-            mild = self.merit(home, np.arange(len(self.y)), CONSTANTS.mild_penalty)
+            mild = self.merit(self.home, np.arange(len(self.y)), CONSTANTS.mild_penalty)
             gains = np.maximum(gains, mild[known].min(axis=0) - mild[new])
         return np.asarray(np.maximum(gains, 0.0).sum(axis=1))
 

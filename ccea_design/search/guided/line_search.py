@@ -109,7 +109,7 @@ class LineSearch:
     def spent(self, layout: Layout) -> bool:
         """Whether every line is done, or the front has left the base behind and no line is rough."""
         lead = ((self.f - layout.f[layout.front]) / layout.scale.span).min(axis=1).max()
-        return not self.rough and (lead > CONSTANTS.full_reward or not any(line.open for line in self.lines))
+        return not self.rough and (lead > CONSTANTS.clear_gain or not any(line.open for line in self.lines))
 
     def record(self, x: Floats, change: Floats, violation: Floats) -> None:
         """Designs, their scaled objectives minus the base's, and their violations."""

@@ -20,8 +20,9 @@ from ccea_design.search.guided.constraints import with_risk
 from ccea_design.search.guided.layout import Layout, home_axes
 from ccea_design.search.guided.line_search import LineSearch
 from ccea_design.search.guided.portfolio import Portfolio, Source
+from ccea_design.search.guided.screening import screened_child
 from ccea_design.search.guided.stopping import Progress
-from ccea_design.search.guided.training import Trainer
+from ccea_design.search.guided.training import Models, Trainer
 from ccea_design.search.projection import exact_violation, projected
 from ccea_design.search.task import Proposals, Task
 
@@ -100,6 +101,8 @@ class Guided:
         batch = self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], pending)
         unused = shares[Source.EXPLOIT] + shares[Source.EXPLORE] - len(batch)
         batch += self._from_lines(shares[Source.LINE_SEARCH] + rng.binomial(unused, 1 / 2))
+        if archive.told < CONSTANTS.pool:  # a longer run has a quick simulator, and rounds too large to screen
+            batch += self._from_screening(count - len(batch), np.vstack([tried, batch.x]))
         if len(batch) < count:
             batch += self._from_variation(count - len(batch), np.vstack([tried, batch.x]))
         self._forget_layout()
@@ -149,17 +152,14 @@ class Guided:
         count, distrust = exploiting + exploring, self._portfolio.distrust
         if not count or not self._portfolio.consults_models(rng, archive.told):
             return Proposals.unasked(archive.x[:0])
-        models = self._trainer.train(rng, archive, layout.holders)
-        breeder = Breeder(task, rng, archive, layout, models, exploiting, distrust)
+        breeder = Breeder(task, rng, archive, layout, self._models, exploiting, distrust)
         acquisition = Acquisition(rng, layout, breeder, archive.x)
         self._progress = self._progress.predicted(task, layout, acquisition.predicted_front)
 
-        batch = _noted(Source.EXPLORE, acquisition.rivals(count, pending).x)
+        batch = _noted(Source.EXPLORE, acquisition.rivals(self._portfolio.rivals(rng, count), pending).x)
         if exploiting > len(batch):
             coming = np.vstack([pending, batch.x])
-            batch += self._with_parents(
-                acquisition.exploit(exploiting - len(batch), coming, self._trainer.inputs, distrust)
-            )
+            batch += self._with_parents(acquisition.exploit(exploiting - len(batch), coming, distrust))
         if exploring := min(exploring + rng.binomial(max(exploiting - len(batch), 0), 1 / 3), count - len(batch)):
             batch += _noted(Source.EXPLORE, acquisition.explore(exploring, np.vstack([pending, batch.x])).x)
         return batch
@@ -179,10 +179,19 @@ class Guided:
             self._lines = LineSearch.through(rng, x[base], layout.f[base])
         return _noted(Source.LINE_SEARCH, self._lines.ask(rng, self._task.space, x[layout.holders], count))
 
+    def _from_screening(self, count: int, tried: Floats) -> Proposals:
+        x = tried
+        for _ in range(count):
+            child = screened_child(self._rng, self._task, self._layout, self._models.predictor, self._archive.x, x)
+            x = np.vstack([x, child])
+        return _noted(Source.VARIATION, x[len(tried) :])
+
     def _from_variation(self, count: int, tried: Floats) -> Proposals:
         """Some children repeat a design or break an exact constraint, so more are bred, and those go last."""
-        task, merit = self._task, self._layout.home_merit
-        x = projected(task, variation.offspring(self._rng, task.space, self._archive.x, merit, count + CONSTANTS.mates))
+        task, rng, merit = self._task, self._rng, self._layout.home_merit
+        cylinders = rng.integers(merit.shape[1], size=count + CONSTANTS.mates)
+        step = CONSTANTS.first_radius * 100 ** -rng.random((len(cylinders), 1))
+        x = projected(task, variation.offspring(rng, task.space, self._archive.x, merit, cylinders, step))
         first = np.unique(keys_of(np.vstack([tried, x])), return_index=True)[1] - len(tried)
         useless = ~np.isin(np.arange(len(x)), first) | (exact_violation(task, x) > 0)
         return _noted(Source.VARIATION, x[np.argsort(useless, kind="stable")[:count]])
@@ -195,8 +204,13 @@ class Guided:
     def _layout(self) -> Layout:
         return Layout(self._task, self._framers, self._trainer.believed(self._archive), self._archive.told)
 
+    @cached_property
+    def _models(self) -> Models:
+        return self._trainer.train(self._rng, self._archive, self._layout.holders)
+
     def _forget_layout(self) -> None:
-        vars(self).pop("_layout", None)
+        for name in ("_layout", "_models"):
+            vars(self).pop(name, None)
 
 
 def _noted(source: Source, x: Floats) -> Proposals:

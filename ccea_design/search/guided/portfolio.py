@@ -14,7 +14,7 @@ from ccea_design.search.guided.constants import CONSTANTS
 class Source(IntEnum):
     EXPLOIT = 0  # the models' best candidates, inside the trust regions
     EXPLORE = 1  # candidates that would be good if the models erred in their favour
-    VARIATION = 2  # crossover and mutation, which no model can mislead
+    VARIATION = 2  # crossover and mutation, in steps too long for the models' fine detail to mislead
     LINE_SEARCH = 3
 
 
@@ -33,6 +33,10 @@ class Portfolio:
     def consults_models(self, rng: np.random.Generator, told: int) -> bool:
         """Always, but for a long run in which they have stopped paying."""
         return rng.random() < CONSTANTS.long_run / told + self.reward[Source.EXPLOIT]
+
+    def rivals(self, rng: np.random.Generator, count: int) -> int:
+        """How many of `count` designs may be rivals: none while the holders' own children gain."""
+        return int(rng.binomial(count, CONSTANTS.rival_share * (1 - self.reward[Source.EXPLOIT])))
 
     def shares(self, rough: bool, feasible: bool) -> Floats:
         """Probability matching. `rough`: a line search has met several valleys, and needs time."""

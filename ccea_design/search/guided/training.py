@@ -19,21 +19,17 @@ from ccea_design.surrogate import likelihood
 from ccea_design.surrogate.outputs import Formulas, Surrogate
 from ccea_design.surrogate.warping import Encoder
 
-_GLOBAL, _LOCAL = range(2)
-
 
 @dataclass(frozen=True)
 class Models:
-    """A `predictor` that holds within `radius` of the pool's designs at `rows`."""
+    """A `predictor` of every output, and the `floors` below which it predicts none."""
 
     predictor: Predictor
-    rows: Ints
-    radius: float
     floors: Floats
 
 
 class Trainer:
-    """Keeps the hyperparameters from round to round: one set for global models, and one for local ones."""
+    """Keeps the hyperparameters from round to round."""
 
     def __init__(self, task: Task, state: dict[str, Any] | None) -> None:
         self._task, self._encoder = task, Encoder(task.space)
@@ -45,39 +41,30 @@ class Trainer:
             task.space, np.append(task.exact, False), lambda x: np.column_stack([task.compute(x), np.zeros(len(x))])
         )
         self._noisy = np.append(np.full(len(task.exact), task.noisy), False)
-        first = np.tile(likelihood.prior_mean(self.inputs), (2, len(task.exact) + 1, 1))
+        first = np.tile(likelihood.prior_mean(self.inputs), (len(task.exact) + 1, 1))
         self._hyperparameters = np.array(state["hyperparameters"], dtype=float) if state else first
-        self._fitted_at: list[int] = list(state["fitted_at"]) if state else [0, 0]
+        self._fitted_at: int = state["fitted_at"] if state else 0
 
     def state(self) -> dict[str, Any]:
-        return {"hyperparameters": self._hyperparameters.tolist(), "fitted_at": list(self._fitted_at)}
+        return {"hyperparameters": self._hyperparameters.tolist(), "fitted_at": self._fitted_at}
 
     def train(self, rng: np.random.Generator, archive: Archive, holders: Ints) -> Models:
-        """Models of the designs near the `holders`; in some rounds of those around one holder, or of the whole pool."""
-        few = CONSTANTS.local_per_input * (self.inputs + 4)
-        local = not self._task.noisy and few < CONSTANTS.training and CONSTANTS.nearby * few < archive.complete.sum()
-        if local and rng.random() < CONSTANTS.local_share:
-            order = np.argsort(cdist(archive.x[rng.choice(holders)][None], archive.x)[0], kind="stable")
-            rows = np.sort(order[archive.complete[order].cumsum() <= few][: self._size])
-            radius = max(float(np.ptp(archive.x[rows], axis=0).mean()), CONSTANTS.least_radius)
-            kind, parents = _LOCAL, rows
-        else:
-            rows = self._training_rows(archive, holders, wide=rng.random() < CONSTANTS.wide_share)
-            kind, parents, radius = _GLOBAL, np.arange(len(archive)), 1.0
-        encoder, x, y = Encoder(self._task.space, 1 / radius), archive.x[rows], self._targets(archive, rows)
-        if kind == _LOCAL or archive.told >= CONSTANTS.refit_growth * self._fitted_at[kind]:
-            self._fit(kind, encoder, x, y, archive.told)
-        surrogate = self._surrogate(archive, kind, encoder, x, y)
+        """Models of the designs near the `holders`; in some rounds, of the whole pool."""
+        rows = self._training_rows(archive, holders, wide=rng.random() < CONSTANTS.wide_share)
+        x, y = archive.x[rows], self._targets(archive, rows)
+        if archive.told >= CONSTANTS.refit_growth * self._fitted_at:
+            self._fit(x, y, archive.told)
+        surrogate = self._surrogate(archive, x, y)
         robust = WorstCase(self._task, surrogate, CONSTANTS.tolerance_reserve) if self._task.tolerances else surrogate
-        return Models(robust, parents, radius, surrogate.floors)
+        return Models(robust, surrogate.floors)
 
     def believed(self, archive: Archive) -> Floats:
         """The pool's outcomes as the search takes them: without noise, and with constraints at their worst case."""
         task = self._task
-        if not (task.noisy or task.tolerances) or not self._fitted_at[_GLOBAL]:
+        if not (task.noisy or task.tolerances) or not self._fitted_at:
             return archive.y
         rows = np.arange(len(archive))[-CONSTANTS.pool // 2 :]
-        surrogate = self._surrogate(archive, _GLOBAL, self._encoder, archive.x[rows], self._targets(archive, rows))
+        surrogate = self._surrogate(archive, archive.x[rows], self._targets(archive, rows))
         y = archive.y
         if task.noisy:  # constraints stay as measured, since the table takes no design that was seen to break one
             smooth = surrogate.predict(archive.x)[:, :-1]
@@ -98,22 +85,22 @@ class Trainer:
         inputs = self._encoder(archive.x[rows])
         return np.column_stack([archive.y[rows], risk.of_failure(inputs, archive.failed[rows])])
 
-    def _fit(self, kind: int, encoder: Encoder, x: Floats, y: Floats, told: int) -> None:
+    def _fit(self, x: Floats, y: Floats, told: int) -> None:
         """Each fit goes on from the last, so a few iterations are enough, and fewer still in a long run."""
-        iterations = CONSTANTS.fit_iterations * (1 if self._fitted_at[kind] else 2)
+        iterations = CONSTANTS.fit_iterations * (1 if self._fitted_at else 2)
         iterations //= 1 if told < CONSTANTS.pool else 3
-        self._fitted_at[kind] = told
+        self._fitted_at = told
         for column in np.flatnonzero(~self._formulas.exact & np.isfinite(y).any(axis=0)):
-            known, start = np.isfinite(y[:, column]), self._hyperparameters[kind, column]
+            known, start = np.isfinite(y[:, column]), self._hyperparameters[column]
             noisy = True if self._noisy[column] else None
-            fitted = likelihood.fit(start, encoder(x[known]), y[known, column], iterations, noisy)
-            self._hyperparameters[kind, column] = fitted.round(3)  # keeps the state short
+            fitted = likelihood.fit(start, self._encoder(x[known]), y[known, column], iterations, noisy)
+            self._hyperparameters[column] = fitted.round(3)  # keeps the state short
 
-    def _surrogate(self, archive: Archive, kind: int, encoder: Encoder, x: Floats, y: Floats) -> Surrogate:
+    def _surrogate(self, archive: Archive, x: Floats, y: Floats) -> Surrogate:
         floors = np.full(y.shape[1], -np.inf)
         if archive.complete.any():
             floors[: self._task.objectives] = _floors(archive.y[archive.complete, : self._task.objectives])
-        return Surrogate(self._formulas, encoder, x, y, self._hyperparameters[kind], floors, self._noisy)
+        return Surrogate(self._formulas, self._encoder, x, y, self._hyperparameters, floors, self._noisy)
 
 
 def _floors(f: Floats) -> Floats:

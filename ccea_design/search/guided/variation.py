@@ -1,4 +1,4 @@
-"""Crossover and mutation. They breed the candidates on the models, and also designs that no model has judged."""
+"""Crossover and mutation. They breed the candidates on the models, and some designs directly."""
 
 from __future__ import annotations
 
@@ -51,12 +51,10 @@ def vary(rng: np.random.Generator, space: Space, x: Floats, mates: Floats, step:
     return space.snap(np.where(space.unordered, choice, child).reshape(count, d))
 
 
-def offspring(rng: np.random.Generator, space: Space, x: Floats, merit: Floats, count: int) -> Floats:
-    """`count` children of the cylinders' holders among `x` (n, d), mated with their runners-up by `merit` (n, k)."""
+def offspring(rng: np.random.Generator, space: Space, x: Floats, merit: Floats, cylinder: Ints, step: Floats) -> Floats:
+    """A child of each `cylinder`'s holder among `x` (n, d), mated with its runners-up by `merit` (n, k)."""
     ranked = best_rows(merit, min(CONSTANTS.mates, len(x)))
-    cylinder = rng.integers(merit.shape[1], size=count)
-    mates = x[ranked[rng.integers(len(ranked), size=(2, count)), cylinder]]
-    step = CONSTANTS.first_radius * 100 ** -rng.random((count, 1))
+    mates = x[ranked[rng.integers(len(ranked), size=(2, len(cylinder))), cylinder]]
     return vary(rng, space, x[ranked[0, cylinder]], mates, step)
 
 
