@@ -19,8 +19,8 @@ _MEAN, _STD, _LOWEST, _HIGHEST = np.array(
         (-14.0, 6.0, -19.0, 3.0),  # noise: most simulators have none, but the data may say otherwise
         (0.0, 3.0, -6.0, 11.0),  # linear: as large as the Matern term, or far larger
         (-1.0, 3.0, -8.0, 11.0),  # square: a little smaller
-        (0.0, 0.35, 0.0, 1.0),  # input warp: 0 is plain, which few designs should not overturn, and 1 logarithmic
-        (5.5, 2.0, -3.0, 7.0),  # output warp: a large shift leaves the output plain
+        (0.0, 0.5, 0.0, 1.0),  # input warp: 0 is plain, and 1 logarithmic
+        (3.0, 2.0, -3.0, 7.0),  # output warp: a large shift leaves the output plain
     ]
 ).T
 # The mean of log w is about this for one input, and falls as distances grow with the root of their number

@@ -91,9 +91,8 @@ class Acquisition:
         """
         breeder, layout, m = self._breeder, self._layout, self._m
         offered = breeder.best + breeder.optimistic
-        log_feasible = layout.constraints.log_probability_of_feasibility(
-            offered.mean, CONSTANTS.constraint_stds * (offered.high - offered.low) / 2
-        )
+        deviation = max(spread, 1.0) * CONSTANTS.constraint_stds * (offered.high - offered.low) / 2
+        log_feasible = layout.constraints.log_probability_of_feasibility(offered.mean, deviation)
         apart = cdist(offered.x, np.vstack([self._tried, pending])).min(axis=1)
         usable = np.isfinite(offered.mean).all(axis=1) & (apart > _SAME_DESIGN)
         if not len(self._allowed) or not len(layout.front):  # feasibility comes first

@@ -84,6 +84,8 @@ class Breeder:
         radius[self._rivals] = CONSTANTS.first_radius * 10 ** -self._rng.random(len(self._rivals))
         box = trust_region.box(space, self._archive.x[parents], radius)
         margin_stds = CONSTANTS.margin_stds * self._rng.random((len(x), 1))
+        # A model of a constraint cannot see a feasible island, so half the roaming cylinders go beyond its edge.
+        margin_stds[self._roaming] *= self._rng.choice([1.0, -1.5], (len(self._roaming), 1))
         x = LocalSearch(self.predictor, space, self.cylinders, self._constraints).minimise(x, box, margin_stds)
         return self._candidates(self._snapped(x, self._archive.x[parents]), parents)
 

@@ -48,7 +48,7 @@ class Constants:
     resize: float = 1.5  # gentler than the usual 2, since several children resize one region in a round
 
     # Candidates
-    lenient_share: float = 0.8  # of the cylinders pick their holders by the mild penalty
+    lenient_share: float = 0.5  # of the cylinders pick their holders by the mild penalty
     roaming_share: float = 0.3  # of them also search the whole box, since a good model sees other valleys
     rival_share: float = 0.3  # of the models' designs may follow another choice, or a good but infeasible design
     rival_violation: float = 0.3  # a rival that is predicted to break constraints by more is hardly ever a way in
