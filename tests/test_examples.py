@@ -1,6 +1,7 @@
 import itertools
 import runpy
 
+import numpy as np
 import pytest
 import tomli
 
@@ -58,4 +59,7 @@ def test_the_lab_example_gives_its_full_table(tmp_path):
                 run.tell(design.evaluation, dict(zip(("yield", "impurity"), react(**design.variables))))
         result = run.result
     assert (len(result.front), result.spent, result.imported) == (5, 24, 6)
-    assert column(result.front, "yield").max() > column(result.history[:6], "yield").max()
+    grid = itertools.product(range(40, 111, 2), range(10, 121, 10), (0.5, 1, 2, 3, 5), ("ethanol", "toluene", "water"))
+    possible = np.array([react(*design) for design in grid])
+    missed = [possible[possible[:, 1] <= row["impurity"], 0].max() - row["yield"] for row in result.front]
+    assert np.mean(missed) < 4 and sum(row.evaluation > 6 for row in result.front) >= 3

@@ -164,7 +164,7 @@ def test_choices_and_steps_arrive_as_typed(method):
     assert len({tuple(design.values()) for design in seen}) == len(seen)
 
 
-def test_failures_have_reasons_and_spoil_nothing(method):
+def test_failures_have_reasons_and_spoil_nothing(method, tmp_path):
     def evaluate(design):
         x, y = design["x"], design["y"]
         if x < -1:
@@ -173,10 +173,10 @@ def test_failures_have_reasons_and_spoil_nothing(method):
             return None
         return toy(design) | ({"f1": np.nan} if y < -1.2 else {"f2": -np.inf} if x > 1.4 else {})
 
+    (start := tmp_path / "one of each.csv").write_text("x,y\n-1.5,0\n0,1.5\n0,-1.5\n1.7,0\n")
     # The whole budget, since the stop rule bounds the table's mean error and this looks at its worst row.
-    result = solve(
-        method, evaluate, search={"method": method, "budget": BUDGET[method], "designs": 12, "stop": "budget"}
-    )
+    search = {"method": method, "budget": BUDGET[method], "designs": 12, "stop": "budget", "start": start}
+    result = solve(method, evaluate, search=search)
     for evaluation in result.history:
         x, y = evaluation.variables.values()
         reasons = [("mesh collapsed", x < -1), ("returned None", y > 1), ("f1 = nan", y < -1.2), ("f2 = -inf", x > 1.4)]

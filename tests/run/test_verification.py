@@ -46,7 +46,7 @@ def test_each_row_s_worst_corner_is_simulated_and_holds(tmp_path):
 
 def test_rows_that_the_budget_did_not_reach_are_marked_and_come_first_later(tmp_path):
     exact = BEAM | {"variables": {"w": [1, 4], "h": [2, 8]}, "constraints": {"stress": {"max": 8.7}}}
-    ccea_design.solve(exact, evaluate=beam, out=tmp_path, budget=30)
+    ccea_design.solve(exact | {"search": {"stop": "budget"}}, evaluate=beam, out=tmp_path, budget=30)
     marked = ccea_design.solve(BEAM, evaluate=beam, out=tmp_path, budget=30)
     unchecked = [row for row in marked.to_dict()["front"] if row["worst_case"] is None]
     assert unchecked and "Not checked at the corners" in " ".join(marked.notes)

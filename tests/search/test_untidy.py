@@ -190,6 +190,17 @@ def test_with_tolerances_the_front_keeps_its_distance_from_a_constraint():
     assert ((y[:, 2] >= 1.09) & (y[:, 2] < 1.11)).sum() >= 8
 
 
+def test_the_distance_from_a_constraint_allows_for_its_curvature():
+    task = task_of(2, [-np.inf, 1], tolerances=lambda x: np.full((len(x), 2), 0.15))
+
+    def simulate(x):
+        return np.column_stack([x, (2 - x.sum(axis=1)) ** 2])
+
+    x, _, _ = run(task, simulate, 40)
+    at_worst_corner = simulate(x - 0.15)[:, 2]  # the slopes alone would put it at 1.07
+    assert ((at_worst_corner > 0.93) & (at_worst_corner <= 1)).sum() >= 8
+
+
 @pytest.mark.parametrize(("method", "more"), [(Guided, {}), (Guided, {"noisy": True}), (classic, {})])
 def test_any_counts_and_orders_work_and_a_restored_search_goes_on_alike(method, more):
     task, rng, order = task_of(3, [-np.inf, 0], **more), np.random.default_rng(0), np.random.default_rng(1)
