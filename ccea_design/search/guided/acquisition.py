@@ -72,7 +72,7 @@ class Acquisition:
         return PredictedFront(self._layout, self._breeder.cylinders[rows], self._breeder.best.mean[rows, : self._m])
 
     def rivals(self, count: int, pending: Floats) -> Candidates:
-        """Up to `count` of the breeder's rivals, however unlikely they are to be feasible."""
+        """Up to `count` of the breeder's rivals, whatever their probability of feasibility."""
         rivals, tried = self._breeder.rivals, np.vstack([self._tried, pending])
         new = farthest_first(np.vstack([tried, rivals.x]), len(tried) + len(rivals), range(len(tried)), _SAME_DESIGN)
         return rivals[np.sort(new[len(tried) :] - len(tried))[:count]]
