@@ -19,7 +19,6 @@ from ccea_design.search.guided.acquisition import PredictedFront
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.constraints import Constraints
 from ccea_design.search.guided.cylinders import Cylinders
-from ccea_design.search.guided.hypervolume import Rays
 from ccea_design.search.guided.line_search import Line
 from ccea_design.search.guided.local_search import LocalSearch
 from ccea_design.search.guided.portfolio import Portfolio, Source
@@ -82,23 +81,6 @@ def test_the_gap_to_the_predicted_front_is_its_igd_plus():
 def test_a_design_just_outside_a_window_does_not_stand_for_one_inside():
     front = predicted_front(Window(np.full(2, -np.inf), np.array([1.0, 0.801])), AXES)
     assert front.gaps(np.array([[0.2, 0.8005]]))[0] < 0.001 < 0.1 < front.gaps(np.array([[0.2, 0.802]]))[0]
-
-
-@pytest.mark.parametrize("m", [2, 3])
-def test_rays_give_the_share_of_a_hypervolume_that_moocore_gives(m):
-    rng = np.random.default_rng(0)
-    f, window = rng.dirichlet(np.ones(m), 30), Window(np.full(m, -np.inf), np.linspace(1.0, 2.0, m))
-    rays = Rays.through(rng, window, Scale(np.zeros(m), np.ones(m)), f)
-    few, many = (rays.volumes(part).max(axis=0).mean() for part in (f[:3], f))
-    exact = moocore.hypervolume(f[:3], ref=window.upper) / moocore.hypervolume(f, ref=window.upper)
-    assert few / many == pytest.approx(exact, abs=0.03)
-
-
-def test_a_design_outside_a_window_has_no_hypervolume():
-    rng, window = np.random.default_rng(0), Window(np.array([0.1, -np.inf]), np.array([0.6, np.inf]))
-    volumes = Rays.through(rng, window, UNIT, AXES).volumes(np.array([[0.05, 0.5], [0.7, 0.1], [0.3, 0.6]]))
-    assert volumes.max(axis=1).astype(bool).tolist() == [False, False, True]
-    assert Rays.through(rng, window, UNIT, AXES[2:]) is None
 
 
 def test_the_probability_of_feasibility_agrees_with_scipy():

@@ -2,7 +2,6 @@
 
 The cylinders' best candidates outline the *predicted front*. A candidate is worth what it is expected to close of the
 gap between that and the front so far, or to get beyond it, times a power of its probability of feasibility.
-In a region of limits, what it adds to the `hypervolume` takes the place of most of that gap.
 """
 
 from __future__ import annotations
@@ -11,12 +10,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ccea_design.arrays import Floats, Ints
-from ccea_design.preference.regions import Window
 from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.guided.candidates import Breeder, Candidates
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.cylinders import Cylinders
-from ccea_design.search.guided.hypervolume import Rays
 from ccea_design.search.guided.layout import Layout
 
 _SAMPLE_PAIRS = 4
@@ -103,13 +100,14 @@ class Acquisition:
         have = np.vstack([layout.f[layout.front], coming[layout.constraints.violation(coming) == 0, :m]])
         samples = self._posterior_samples(offered, spread, pessimism)
         front = PredictedFront(layout, breeder.cylinders[self._allowed], samples[0, self._allowed])
-        shortfall, now, weights = self._shortfalls(front, samples, have)
+        shortfall = front.shortfall(samples.reshape(-1, m)).reshape(len(samples), len(offered), -1)
+        now = front.gaps(have)
         weight = usable * np.exp(CONSTANTS.feasibility_power * log_feasible)
         filling = np.zeros(len(offered))
         filling[self._allowed] = self._filling(front, have)
         chosen: list[int] = []
         while len(chosen) < count:
-            gain = weight * ((np.maximum(now - shortfall, 0.0) @ weights).mean(axis=0) + filling)
+            gain = weight * ((np.maximum(now - shortfall, 0.0) @ front.weights).mean(axis=0) + filling)
             if gain[best := int(gain.argmax())] <= CONSTANTS.least_gain:
                 break
             chosen.append(best)
@@ -118,23 +116,6 @@ class Acquisition:
             distance = np.linalg.norm((samples[0] - samples[0, best]) / layout.scale.span, axis=1)
             filling *= np.minimum(distance / CONSTANTS.clear_gain, 1.0)
         return offered[chosen]
-
-    def _shortfalls(self, front: PredictedFront, samples: Floats, have: Floats) -> tuple[Floats, Floats, Floats]:
-        """k measures, each lower for better: of the `samples` (s, n, k), the best of what we `have` (k,), and weights.
-
-        There is one for each point of the predicted front, and one for each ray of a region of limits.
-        """
-        of_samples = [front.shortfall(samples.reshape(-1, self._m)).reshape(*samples.shape[:2], -1)]
-        now, weights = [front.gaps(have)], [front.weights.copy()]
-        for region, frame in enumerate(self._layout.frames):
-            if not isinstance(frame.shape, Window) or self._m == 1:
-                continue
-            if rays := Rays.through(self._rng, frame.shape, frame.scale, np.vstack([have, front.f])):
-                of_samples.append(-rays.volumes(samples))
-                now.append(-rays.volumes(have).max(axis=0))
-                weights.append(np.full(CONSTANTS.rays, 1 / CONSTANTS.rays))
-                weights[0][front.cylinders.region == region] *= CONSTANTS.gap_weight
-        return np.concatenate(of_samples, axis=2), np.concatenate(now), np.concatenate(weights)
 
     def _posterior_samples(self, offered: Candidates, spread: float, pessimism: float) -> Floats:
         """(samples, n, m): possible objectives, in antithetic pairs after the central one."""

@@ -69,9 +69,6 @@ class Constants:
     feasibility_power: float = 2.0  # above 1, since a model is least to be believed beyond a constraint
     scout_weight: float = 0.5  # the ends of a front, against 1 for all the rest
     outside_weight: float = 0.01  # of a predicted point that lies outside its region
-    rays: int = 400  # for a hypervolume: a dozen or more between two rows of a table
-    open_corner: float = 1.2  # spans of the front, where an objective has no limit: its ends then count too
-    gap_weight: float = 0.02  # of IGD+ beside a hypervolume: it still leads to parts outside the limits' reach
     fill_gain: float = 3e-4  # what a row in a hole is worth, so that the table fills once the front is found
     least_gain: float = 2e-5  # a candidate that is worth less leaves its place to the other sources
 
