@@ -85,6 +85,8 @@ class Constants:
     grafts: int = 4  # holders that are given a line's better value
 
     # Stopping
+    probe_share: float = 0.7  # of a round, once no more gain is expected; the rest fills the table
+    greatest_surprise: float = 4.0  # standard deviations: the models' errors have far longer tails than normal ones
     least_window: int = 12  # evaluations without gain; four times as many where the models still promise more
     short_window: float = 0.25  # the same as a share of the run, and twice that
     window_per_variable: int = 8  # the long window has time for a glance along every variable; twice, for a short table

@@ -20,6 +20,7 @@ from ccea_design.search.guided.constraints import with_risk
 from ccea_design.search.guided.layout import Layout, home_axes
 from ccea_design.search.guided.line_search import LineSearch
 from ccea_design.search.guided.portfolio import Portfolio, Source
+from ccea_design.search.guided.probes import Prober
 from ccea_design.search.guided.screening import screened_child
 from ccea_design.search.guided.stopping import Progress
 from ccea_design.search.guided.training import Models, Trainer
@@ -97,9 +98,10 @@ class Guided:
             self._progress = replace(self._progress, neighbours_asked=self._progress.neighbours_asked + len(x))
             rest = self._from_variation(count - len(x), np.vstack([tried, x]))
             return _noted(Source.VARIATION, projected(task, x)) + rest
-        shares = rng.multinomial(count, self._portfolio.shares(self._rough, len(self._layout.front) > 0))
-        batch = self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], pending)
-        unused = shares[Source.EXPLOIT] + shares[Source.EXPLORE] - len(batch)
+        batch = self._from_probes(count, tried)
+        shares = rng.multinomial(count - len(batch), self._portfolio.shares(self._rough, len(self._layout.front) > 0))
+        batch += self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], np.vstack([pending, batch.x]))
+        unused = count - len(batch) - shares[Source.VARIATION] - shares[Source.LINE_SEARCH]
         batch += self._from_lines(shares[Source.LINE_SEARCH] + rng.binomial(unused, 1 / 2))
         if archive.told < CONSTANTS.pool:  # a longer run has a quick simulator, and rounds too large to screen
             batch += self._from_screening(count - len(batch), np.vstack([tried, batch.x]))
@@ -145,6 +147,17 @@ class Guided:
         if len(self._archive) > CONSTANTS.pool:
             self._archive.keep(self._layout.worth_keeping())
             self._forget_layout()
+
+    def _from_probes(self, count: int, tried: Floats) -> Proposals:
+        """A share of the round, once the models expect no more gain."""
+        task, rng, archive = self._task, self._rng, self._archive
+        due = self._progress.expects_little(task) and len(self._layout.front) and not self._rough
+        due = due and self._portfolio.consults_models(rng, archive.told)
+        if not due or not (count := min(rng.binomial(count, CONSTANTS.probe_share), CONSTANTS.mates)):
+            return Proposals.unasked(tried[:0])
+        x, surprise = Prober(task, self._layout, self._models.predictor, archive.x).probes(rng, count, tried)
+        self._progress = replace(self._progress, surprise=surprise)
+        return _noted(Source.EXPLORE, x)
 
     def _from_models(self, exploiting: int, exploring: int, pending: Floats) -> Proposals:
         """At most so many designs in all: rivals, then the acquisition's choices, first wary and then daring."""

@@ -3,8 +3,8 @@
 The *gain* from one front to another is the IGD+ of the first against the second, in a region's own scale, less the
 IGD+ that even a full table leaves between its rows. It is measured from the front of some evaluations ago to the
 present one, and from that to the front which the models predict. The search has converged when the table is full, the
-predicted gain is within the precision, and the real one has been so for a short window; or when the real one has been
-so for a long window, which shows that what the models promise is not there.
+predicted gain is within the precision, no probe is worth a simulation, and the real gain has been within the precision
+for a short window; or when it has been so for a long window, which shows that what the models promise is not there.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ class Progress:
     """The `front` (flattened) and each table's `rows` when either last gained, which was after `moved_at` evaluations.
 
     `predicted_gain` is a running mean over the rounds, and None while nothing is feasible. `neighbours_asked` counts
-    the discrete steps that have been tried since then as a last check.
+    the discrete steps that have been tried since then as a last check. `surprise` is that of the latest probe.
     """
 
     moved_at: int
@@ -37,6 +37,7 @@ class Progress:
     rows: list[int] = field(default_factory=list)
     predicted_gain: float | None = None
     neighbours_asked: int = 0
+    surprise: float = 0.0
 
     def state(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -67,14 +68,17 @@ class Progress:
         gain = max(gain, task.precision / 3)
         return replace(self, predicted_gain=((self.predicted_gain or gain) ** 2 * gain) ** (1 / 3))
 
+    def expects_little(self, task: Task) -> bool:
+        return self.predicted_gain is not None and self.predicted_gain <= task.precision
+
     def converged(self, task: Task, told: int) -> bool:
         least = max(CONSTANTS.least_window, 2 * task.batch)
         short = max(least, CONSTANTS.short_window * told)
         full = self.rows == [region.designs for region in task.regions]
         glances = (1 if full else 2) * CONSTANTS.window_per_variable * task.space.dimensions
         long = max(4 * least, glances, 2 * CONSTANTS.short_window * told)
-        small = self.predicted_gain is not None and self.predicted_gain <= task.precision
-        foreseen = full and small and told - self.moved_at >= short
+        sure = self.expects_little(task) and self.surprise >= CONSTANTS.greatest_surprise
+        foreseen = full and sure and told - self.moved_at >= short
         return bool(self.front) and (foreseen or told - self.moved_at >= long)
 
 
