@@ -219,7 +219,11 @@ def test_overlapping_regions_share_no_design(method):
 
 @pytest.mark.parametrize("penalty", [1e30, 1e308])
 def test_a_made_up_penalty_spoils_nothing(method, penalty):
-    assert_covers_the_front(solve(method, lambda d: dict.fromkeys(("f1", "f2"), penalty) if d["x"] < -0.5 else toy(d)))
+    def evaluate(design):
+        return dict.fromkeys(("f1", "f2"), penalty) if design["x"] < -0.5 else toy(design)
+
+    search = {"method": method, "budget": BUDGET[method], "designs": 12, "stop": "budget"}
+    assert_covers_the_front(solve(method, evaluate, search=search))
 
 
 def test_one_objective_with_regions(method):

@@ -22,6 +22,7 @@ from ccea_design.search.guided.cylinders import Cylinders
 from ccea_design.search.guided.line_search import Line
 from ccea_design.search.guided.local_search import LocalSearch
 from ccea_design.search.guided.portfolio import Portfolio, Source
+from ccea_design.search.guided.probes import Prober
 from ccea_design.space.cube import Space
 from ccea_design.surrogate.outputs import Formulas, Surrogate
 from ccea_design.surrogate.warping import Encoder
@@ -89,6 +90,28 @@ def test_the_probability_of_feasibility_agrees_with_scipy():
     assert np.exp(found) == pytest.approx([(norm.cdf(0.4) - norm.cdf(-1.6)) * norm.cdf(-0.5), 1.0])
 
 
+@pytest.mark.parametrize(
+    ("shape", "objective_stds"),
+    [(Whole(2), 1.0), (Window(np.full(2, -np.inf), np.array([0.41, np.inf])), 2.0)],
+    ids=["beyond the front", "and inside the limits"],
+)
+def test_surprise_is_the_joint_chance_of_a_clear_lead_and_of_feasibility(shape, objective_stds):
+    front = np.array([[0.0, 1.0], [0.6, 0.6], [1.0, 0.0]])
+    layout = SimpleNamespace(
+        f=front,
+        front=np.arange(3),
+        scale=UNIT,
+        frames=[Frame(shape, UNIT, AXES)],
+        spacing=lambda region: 0.1,
+        constraints=Constraints(np.array([-np.inf]), np.zeros(1), np.ones(1), 0.1),
+    )
+    mean, std = np.array([[0.6, 0.9, 0.3]]), np.array([[0.1, 0.1, 0.2]])
+    models = SimpleNamespace(predict_bounds=lambda x, stds: (mean, mean - stds * std, mean + stds * std))
+    prober = Prober(SimpleNamespace(objectives=2, precision=0.005), layout, models, front, lead=0.0)
+    chance = norm.sf(objective_stds) * norm.sf(1.5 / CONSTANTS.constraint_stds)
+    assert prober.surprise(front[:1]) == pytest.approx(norm.isf(chance), rel=1e-6)
+
+
 def test_a_trust_region_follows_the_share_of_the_predicted_gain_that_came_true():
     radius = np.array([0.2, 0.2, 0.2, CONSTANTS.least_radius, 0, 0, 0, 0])
     good = trust_region.update_radius(radius, np.arange(4), np.arange(4, 8), np.array([0.9, 0.1, 0, 0]), np.ones(4))
@@ -109,5 +132,5 @@ def test_the_source_that_gains_gets_most_of_a_round_and_none_gets_nothing():
     portfolio.learn(sources, 1.0 * (sources == Source.VARIATION), np.zeros(40, dtype=bool))
     shares = portfolio.shares(rough=False, feasible=True)
     rng = np.random.default_rng(0)
-    assert Portfolio().rivals(rng, 100) == 0 < portfolio.rivals(rng, 100)
+    assert Portfolio().long_steps(rng, 100) == 0 < portfolio.long_steps(rng, 100)
     assert shares[Source.VARIATION] > 0.9 and shares.min() > 0 and portfolio.distrust > 0.5

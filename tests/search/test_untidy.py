@@ -69,6 +69,18 @@ def test_a_smooth_problem_stops_soon_after_its_table_is_good():
     assert_whole_front(front_of(task, y))
 
 
+def islands(x):
+    """The front lies along x0, and is feasible in two pieces: about 0.13 to 0.31, and 0.64 to 0.70."""
+    off = ((x[:, 1:] - 0.4) ** 2).sum(axis=1)
+    return np.column_stack([x[:, 0] + off, 1 - x[:, 0] + off, np.cos(14 * x[:, 0]) + 1.9 * x[:, 0] - 0.4])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_feasible_island_is_found_before_the_search_stops(seed):
+    _, y, search = run(task := task_of(3, [(-np.inf, 0)]), islands, 200, seed)
+    assert search.converged and front_of(task, y)[:, 1].min() < 0.35
+
+
 def test_a_finer_precision_takes_more_evaluations():
     coarse, fine = (
         len(run(task_of(3, precision=precision), lambda x: two_bowls(x) + np.abs(x[:, :1] - 0.6), 90)[0])

@@ -50,7 +50,7 @@ class Constants:
     # Candidates
     lenient_share: float = 0.5  # of the cylinders pick their holders by the mild penalty
     roaming_share: float = 0.3  # of them also search the whole box, since a good model sees other valleys
-    rival_share: float = 0.3  # of the models' designs may follow another choice, or a good but infeasible design
+    rival_share: float = 0.3  # of a round may be rivals, and as much probes, once short steps stop paying
     rival_violation: float = 0.3  # a rival that is predicted to break constraints by more is hardly ever a way in
     clear_gain: float = 0.02  # in fitness: a difference that the user would see in the table
     brood: int = 160  # children on the models in a generation: about four for each cylinder

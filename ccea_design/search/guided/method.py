@@ -149,14 +149,16 @@ class Guided:
             self._forget_layout()
 
     def _from_probes(self, count: int, tried: Floats) -> Proposals:
-        """A share of the round, once the models expect no more gain."""
-        task, rng, archive = self._task, self._rng, self._archive
-        due = self._progress.expects_little(task) and len(self._layout.front) and not self._rough
-        due = due and self._portfolio.consults_models(rng, archive.told)
-        if not due or not (count := min(rng.binomial(count, CONSTANTS.probe_share), CONSTANTS.mates)):
+        """Most of a round once the models expect no more gain. Before that, a few that aim far beyond the front."""
+        task, rng, archive, layout = self._task, self._rng, self._archive, self._layout
+        last = self._progress.expects_little(task) and not self._rough
+        count = rng.binomial(count, CONSTANTS.probe_share) if last else self._portfolio.long_steps(rng, count)
+        if not count or not len(layout.front) or not self._portfolio.consults_models(rng, archive.told):
             return Proposals.unasked(tried[:0])
-        x, surprise = Prober(task, self._layout, self._models.predictor, archive.x).probes(rng, count, tried)
-        self._progress = replace(self._progress, surprise=surprise)
+        prober = Prober(task, layout, self._models.predictor, archive.x, lead=0.0 if last else 20 ** -rng.random())
+        x, surprise = prober.probes(rng, min(count, CONSTANTS.mates), tried)
+        if last:
+            self._progress = replace(self._progress, surprise=surprise)
         return _noted(Source.EXPLORE, x)
 
     def _from_models(self, exploiting: int, exploring: int, pending: Floats) -> Proposals:
@@ -169,7 +171,7 @@ class Guided:
         acquisition = Acquisition(rng, layout, breeder, archive.x)
         self._progress = self._progress.predicted(task, layout, acquisition.predicted_front)
 
-        batch = _noted(Source.EXPLORE, acquisition.rivals(self._portfolio.rivals(rng, count), pending).x)
+        batch = _noted(Source.EXPLORE, acquisition.rivals(self._portfolio.long_steps(rng, count), pending).x)
         if exploiting > len(batch):
             coming = np.vstack([pending, batch.x])
             batch += self._with_parents(acquisition.exploit(exploiting - len(batch), coming, distrust))

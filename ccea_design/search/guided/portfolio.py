@@ -34,8 +34,8 @@ class Portfolio:
         """Always, but for a long run in which they have stopped paying."""
         return rng.random() < CONSTANTS.long_run / told + self.reward[Source.EXPLOIT]
 
-    def rivals(self, rng: np.random.Generator, count: int) -> int:
-        """How many of `count` designs may be rivals: none while the holders' own children gain."""
+    def long_steps(self, rng: np.random.Generator, count: int) -> int:
+        """How many of `count` designs may be rivals, or probes: none while the holders' own children gain."""
         return int(rng.binomial(count, CONSTANTS.rival_share * (1 - self.reward[Source.EXPLOIT])))
 
     def shares(self, rough: bool, feasible: bool) -> Floats:

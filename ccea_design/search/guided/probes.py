@@ -1,4 +1,4 @@
-"""Looks for a part of the front that the models take to be unlikely, once they expect no more gain.
+"""Looks for a part of the front that the models take to be unlikely.
 
 An expected improvement is next to nothing three standard deviations out, but a model's errors have long tails: a
 feasible island or a narrow valley lies in just such a tail. A design's *surprise* is the number of standard deviations
@@ -26,13 +26,19 @@ IMPOSSIBLE = 1e3
 
 
 class Prober:
-    """Breeds one round's probes. `pool` has the designs of the `layout`, which must have a front."""
+    """Breeds one round's probes. `pool` has the designs of the `layout`, which must have a front.
 
-    def __init__(self, task: Task, layout: Layout, predictor: Predictor, pool: Floats) -> None:
+    A design is clearly beyond the front if it leads by as much as a table's rows lie apart, and by `lead` times the
+    objectives' spread among the first designs. The latter gets a search out of a valley whose whole front is tiny.
+    """
+
+    def __init__(self, task: Task, layout: Layout, predictor: Predictor, pool: Floats, lead: float) -> None:
         self._task, self._layout, self._predictor, self._pool = task, layout, predictor, pool
-        # A design is clearly beyond the front if it leads by as much as a table's rows lie apart.
         spacings = np.nan_to_num([layout.spacing(region) for region in range(len(layout.frames))], posinf=0.0)
-        self._margins = np.maximum(spacings, CONSTANTS.clear_gain + task.precision)
+        spacings = np.maximum(spacings, CONSTANTS.clear_gain + task.precision)
+        first = layout.f[np.isfinite(layout.f).all(axis=1)][: 3 * CONSTANTS.mates]
+        spread = np.ptp(np.quantile(first, [0.25, 0.75], axis=0), axis=0)
+        self._margins = np.maximum(spacings[:, None] * [frame.scale.span for frame in layout.frames], lead * spread)
 
     def probes(self, rng: np.random.Generator, count: int, tried: Floats) -> tuple[Floats, float]:
         """Up to `count` designs that are worth a simulation, and the least surprise that was found."""
@@ -55,13 +61,14 @@ class Prober:
         f, std = mean[:, :m], (mean - low)[:, :m] + 1e-12 * layout.scale.span
         least = np.full(len(x), IMPOSSIBLE)
         for frame, margin in zip(layout.frames, self._margins):
-            targets = layout.f[layout.front] - margin * frame.scale.span
+            targets = layout.f[layout.front] - margin
             beyond = ((f[:, None] - targets) / std[:, None]).min(axis=2).max(axis=1)
             for more in np.linspace(0.0, CONSTANTS.greatest_surprise, 9):  # to get inside the region as well
                 stds = np.maximum(beyond, 0.0) + more
                 inside = frame.shape.distance(f - stds[:, None] * std, layout.scale) == 0
                 least = np.where(inside, np.fmin(least, stds if more else beyond), least)
-        log_chance = log_ndtr(-least) + layout.constraints.log_probability_of_feasibility(mean, (high - low) / 2)
+        deviation = CONSTANTS.constraint_stds * (high - low) / 2
+        log_chance = log_ndtr(-least) + layout.constraints.log_probability_of_feasibility(mean, deviation)
         return np.asarray(np.fmin(-ndtri_exp(np.minimum(log_chance, -1e-9)), IMPOSSIBLE))
 
     def _children(self, rng: np.random.Generator, x: Floats) -> Floats:
