@@ -8,6 +8,8 @@ design of least surprise, which is the probability of improvement on a target (J
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtri_exp
@@ -62,7 +64,8 @@ class Prober:
         least = np.full(len(x), IMPOSSIBLE)
         for frame, margin in zip(layout.frames, self._margins):
             targets = layout.f[layout.front] - margin
-            beyond = ((f[:, None] - targets) / std[:, None]).min(axis=2).max(axis=1)
+            by_objective = ((f[:, j, None] - targets[:, j]) / std[:, j, None] for j in range(m))
+            beyond = reduce(np.minimum, by_objective).max(axis=1)
             for more in np.linspace(0.0, CONSTANTS.greatest_surprise, 9):  # to get inside the region as well
                 stds = np.maximum(beyond, 0.0) + more
                 inside = frame.shape.distance(f - stds[:, None] * std, layout.scale) == 0
