@@ -152,7 +152,10 @@ class Guided:
         """Most of a round once the models expect no more gain. Before that, a few that aim far beyond the front."""
         task, rng, archive, layout = self._task, self._rng, self._archive, self._layout
         last = self._progress.expects_little(task) and not self._rough
-        count = rng.binomial(count, CONSTANTS.probe_share) if last else self._portfolio.long_steps(rng, count)
+        if last:
+            count = rng.binomial(count, CONSTANTS.probe_share)
+        else:  # in a longer run they only slow the filling of a large front
+            count = self._portfolio.long_steps(rng, count) if archive.told < CONSTANTS.pool else 0
         if not count or not len(layout.front) or not self._portfolio.consults_models(rng, archive.told):
             return Proposals.unasked(tried[:0])
         prober = Prober(task, layout, self._models.predictor, archive.x, lead=0.0 if last else 20 ** -rng.random())
