@@ -15,7 +15,7 @@ from rich.text import Text
 from ccea_design.cli import terminal
 from ccea_design.errors import listed
 from ccea_design.results import brief
-from ccea_design.run.progress import Progress
+from ccea_design.run.progress import BestSoFar, Progress
 
 _REGIONS_SHOWN, _OBJECTIVES_SHOWN = 8, 6
 _STOPPING = "Waiting for the evaluations that are running. Press Ctrl-C again to end them now."
@@ -65,13 +65,28 @@ def _panel(progress: Progress) -> Group:
 
 
 def outlook(progress: Progress) -> list[str]:
-    """Each best value may come from another design. The gain is a share of the front's extent."""
-    best = [f"{name} {brief(value, 4)} {unit}".rstrip() for name, value, unit in progress.best]
-    lines = [f"Best so far: {listed(best, _OBJECTIVES_SHOWN)}"] if best else []
+    """The best values in each region, each of which may come from another design, and what the models still expect."""
+    lines = list(dict.fromkeys(map(_best_values, progress.best[:_REGIONS_SHOWN])))
     if (gain := progress.expected_gain) is not None:
-        share = "under 0.1%" if gain < 0.001 else f"{gain:.{1 if gain < 0.1 else 0}%}"
-        lines.append(f"Predicted gain still to come: {share} of the front's extent")
+        lines.append(f"Predicted gain still to come: {_gain_in_words(gain)}")
     return lines
+
+
+def _best_values(best: BestSoFar) -> str:
+    values = listed(
+        [f"{name} {brief(value, 4)} {unit}".rstrip() for name, value, unit in best.values], _OBJECTIVES_SHOWN
+    )
+    if best.region is None:
+        return f"Best so far: {values}"
+    return f"Best so far in {best.region}: {values}" if best.reached else f"Nearest to {best.region} so far: {values}"
+
+
+def _gain_in_words(gain: float) -> str:
+    """The gain is a share of a region's extent. Early on that is tiny, and a share above 1 means nothing."""
+    if not gain < 1:
+        return "large"
+    share = "under 0.1%" if gain < 0.001 else f"{gain:.{1 if gain < 0.1 else 0}%}"
+    return f"{share} of the table's extent"
 
 
 def _details(progress: Progress) -> str:

@@ -8,18 +8,31 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ccea_design.analysis.front import find_front
+from ccea_design.analysis.front import Front, find_front
 from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.config.spec import Spec
+from ccea_design.preference.regions import Region, Whole
 
 _INTERVAL = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class BestSoFar:
+    """Each objective's name, best value and unit, over the front's designs in one region (None: the whole front).
+
+    Where the region is not `reached`, the values are those of the one design that lies nearest to it.
+    """
+
+    region: str | None
+    reached: bool
+    values: list[tuple[str, float, str]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Progress:
     """`regions` has each region's name, the designs found in it, and the designs asked for.
 
-    `best` has each objective's name, its best value in any feasible design, and its unit.
+    `best` has an entry for each region, once a design is feasible.
     """
 
     spent: int
@@ -31,7 +44,7 @@ class Progress:
     stopping: bool
     expected_gain: float | None = None
     counting: str = "evaluations"
-    best: list[tuple[str, float, str]] = field(default_factory=list)
+    best: list[BestSoFar] = field(default_factory=list)
 
 
 class Tracker:
@@ -43,7 +56,7 @@ class Tracker:
         self._failed = set(earlier.numbers[~earlier.ok].tolist())
         self._front = [earlier.feasible_objectives]
         self._regions = [(region.name, 0, region.designs) for region in spec.regions]
-        self._best: list[tuple[str, float, str]] = []
+        self._best: list[BestSoFar] = []
         self._started = self._last_stored = time.monotonic()
         self._next_show = self._next_count = 0.0
         self._changed = True
@@ -87,8 +100,17 @@ class Tracker:
         front = find_front(np.vstack(self._front), self._spec.pins)
         self._front, self._changed = [front.f if front else self._front[0][:0]], False
         if front:
-            best = zip(self._spec.objectives, self._spec.to_user(front.f.min(axis=0)).tolist())
-            self._best = [(name, value, self._spec.units.get(name, "")) for name, value in best]
             regions = self._spec.regions
-            held = [(region.on(front.f, front.scale).distance(front.f, front.scale) == 0).sum() for region in regions]
-            self._regions = [(r.name, min(int(count), r.designs), r.designs) for r, count in zip(regions, held)]
+            held, best = zip(*(_look_at(self._spec, front, region) for region in regions))
+            self._regions = [(r.name, min(count, r.designs), r.designs) for r, count in zip(regions, held)]
+            self._best = list(best)
+
+
+def _look_at(spec: Spec, front: Front, region: Region) -> tuple[int, BestSoFar]:
+    """How many designs of the front lie in the region, and their best values."""
+    distance = region.on(front.f, front.scale).distance(front.f, front.scale)
+    held = int((distance == 0).sum())
+    f = front.f[distance == 0].min(axis=0) if held else front.f[distance.argmin()]
+    values = [(name, value, spec.units.get(name, "")) for name, value in zip(spec.objectives, spec.to_user(f).tolist())]
+    name = None if isinstance(region.shape, Whole) else region.name
+    return held, BestSoFar(region=name, reached=held > 0, values=values)

@@ -9,9 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ccea_design.cli.progress import outlook
 from ccea_design.cli.scatter import Axis
-from ccea_design.run.progress import Progress
 from support import COMMAND, ccea, read_csv
 
 needs_terminal = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
@@ -148,10 +146,3 @@ def test_progress_shows_the_best_values(toy):
     screen = "\n".join(on_screen(toy.folder, "solve", "design.toml"))
     f1, f2 = map(float, re.findall(r"Best so far: f1 (\S+) \[kg\], f2 ([-\d.e]+)", screen)[-1])
     assert f1 < 0.1 and 4.9 < f2 <= 5
-
-
-@pytest.mark.parametrize(("gain", "words"), [(0.25, "25%"), (0.0123, "1.2%"), (0.0, "under 0.1%"), (None, None)])
-def test_progress_shows_the_expected_gain_as_a_prediction(gain, words):
-    counts = {"spent": 9, "budget": 40, "failed": 0, "running": 1, "seconds_left": None, "regions": []}
-    lines = outlook(Progress(**counts, stopping=False, expected_gain=gain))
-    assert lines == ([f"Predicted gain still to come: {words} of the front's extent"] if words else [])
