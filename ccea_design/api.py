@@ -11,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import State
 from ccea_design.config.document import Document
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, SimulatorError
+from ccea_design.evaluation.outcomes import State
 from ccea_design.interrupts import Interrupts
 from ccea_design.problem import Problem
 from ccea_design.report.summary import Summary
 from ccea_design.results import Evaluation, Proposal, Result, Stop
-from ccea_design.run import by_hand, conclusion
-from ccea_design.run.loop import Loop
-from ccea_design.run.progress import Progress
+from ccea_design.run import finish
+from ccea_design.run.manual import by_hand
 from ccea_design.run.run import OpenRun, opened
+from ccea_design.run.solve.loop import Loop
+from ccea_design.run.solve.progress import Progress
 from ccea_design.simulators import callables, fingerprint
 from ccea_design.simulators.project import SIMULATORS, Project, open_project
 from ccea_design.store import database
@@ -103,7 +104,7 @@ class Run:
         run, self._open = self._open, None
         with self._closing:
             if run and self._changed and run.store.folder:
-                conclusion.write_files(run)
+                finish.write_files(run)
 
     def ask(self, count: int | None = None) -> list[Proposal]:
         """New designs; by default `batch` of them. They are pending until they are told or cancelled."""
@@ -135,7 +136,7 @@ class Run:
         run = self._run
         run.store.stage(**by_hand.described(run))
         run.store.save()
-        return conclusion.summary_of(run.spec, run.store, run.outcomes).result
+        return finish.summary_of(run.spec, run.store, run.outcomes).result
 
     @property
     def _run(self) -> OpenRun:
@@ -186,7 +187,7 @@ def stored(path: Path) -> Iterator[tuple[Spec, database.Store]]:
 
 def inspect(path: Path) -> Summary:
     with stored(path) as (spec, store):
-        return conclusion.summary_of(spec, store, busy=lambda: is_busy(run_folder(path)))
+        return finish.summary_of(spec, store, busy=lambda: is_busy(run_folder(path)))
 
 
 def edited_since_solve(path: Path) -> list[str]:
@@ -204,7 +205,7 @@ def search(
 ) -> Summary:
     """One solve: continue the run in `folder`, write its files, and tell the plugins that watch."""
     with _solving(project, folder, options, show) as (run, loop):
-        run.store.stage(**conclusion.described(run))
+        run.store.stage(**finish.described(run))
         run.store.save(stop=Stop.RUNNING.value)
         stop_early = run.spec.search.stop == "converged" and options.more is None
         try:
@@ -212,9 +213,9 @@ def search(
                 stop = Stop.WAITING if run.spec.manual is not None else loop.solve(stop_early)
         except (InputError, SimulatorError):
             with suppress(SimulatorError):
-                conclusion.conclude(run, Stop.ERROR, loop.evaluated)
+                finish.conclude(run, Stop.ERROR, loop.evaluated)
             raise
-        summary = dataclasses.replace(conclusion.conclude(run, stop, loop.evaluated), idle=not loop.evaluated)
+        summary = dataclasses.replace(finish.conclude(run, stop, loop.evaluated), idle=not loop.evaluated)
         loop.notify("ccea_finished", result=summary.result)
         return summary
 
@@ -224,7 +225,7 @@ def try_out(project: Project, folder: Path, options: Options) -> Evaluation | No
     with _solving(project, folder, options, None) as (run, loop):
         earlier, store = run.outcomes, run.store
         if not earlier.ok.any() or options.fresh or store.get("checked_only", True):
-            store.stage(**conclusion.described(run))
+            store.stage(**finish.described(run))
             store.save(design_file={}, checked_only=True, stop=Stop.INTERRUPTED.value)
         if (good := np.flatnonzero((earlier.state <= State.INFEASIBLE) & ~earlier.imported)).size:
             return earlier.history[int(good[0])]
@@ -256,7 +257,7 @@ def evaluate(
         run.store.save()
         row = run.index().best_row(values)
         assert row is not None
-        return dataclasses.replace(conclusion.write_files(run), idle=not loop.evaluated), row
+        return dataclasses.replace(finish.write_files(run), idle=not loop.evaluated), row
 
 
 @contextmanager

@@ -24,12 +24,12 @@ import numpy as np
 
 from ccea_design.config.document import Document
 from ccea_design.errors import InputError, SimulatorError, listed
+from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.merging import slots
 from ccea_design.executors.local import LocalWorkers
 from ccea_design.problem import Output, Problem
 from ccea_design.registry import Registry
-from ccea_design.run.folder import work_name
-from ccea_design.run.merging import slots
-from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.solve.work_folders import work_name
 from ccea_design.simulators.base import Job, Reply, cleared
 from ccea_design.simulators.project import Project, job_for, open_project
 from ccea_design.store.records import Design, Record, Records, Slot, Stage, to_rows

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes
-from ccea_design.analysis.values import compute
 from ccea_design.arrays import Floats, Ints, as_numbers
 from ccea_design.blas import ThreadpoolController
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
+from ccea_design.evaluation.values import compute
 from ccea_design.preference.spacing import farthest_first
 
 # With fewer designs than this, or than the variables and two more, cross-validation says nothing.

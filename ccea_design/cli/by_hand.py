@@ -20,7 +20,8 @@ from ccea_design.importing.measurements import Measurement, output_names, read_m
 from ccea_design.report import exports, files
 from ccea_design.report.comparison import comparison
 from ccea_design.results import Proposal, brief, flat, plain_data
-from ccea_design.run import by_hand, conclusion
+from ccea_design.run import finish
+from ccea_design.run.manual import by_hand
 from ccea_design.run.run import opened
 from ccea_design.simulators.project import open_project
 
@@ -117,7 +118,7 @@ def tell(
                 else "No evaluation has a new result."
             ]
             news += [f"{counted(told.known, 'result')} had been told already."] if told.known else []
-        summary = conclusion.write_files(run)
+        summary = finish.write_files(run)
     if summary.result.front or summary.result.least_violating:
         display.print_result(terminal.out, summary, summary.result.front)
     if summary.pending:

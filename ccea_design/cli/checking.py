@@ -22,7 +22,7 @@ from ccea_design.importing.cells import is_worded
 from ccea_design.importing.designs import read_start
 from ccea_design.problem import Problem
 from ccea_design.registry import Registry
-from ccea_design.run.folder import WorkFolders
+from ccea_design.run.solve.work_folders import WorkFolders
 from ccea_design.simulators.project import open_project
 from ccea_design.simulators.streams import printing_to
 from ccea_design.space.domains import Listed

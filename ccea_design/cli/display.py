@@ -20,7 +20,7 @@ from ccea_design.report.failures import by_reason
 from ccea_design.report.insights import exchange_sentence
 from ccea_design.report.summary import Summary
 from ccea_design.results import GROUPS, Evaluation, Insight, Row, brief, flat
-from ccea_design.run.folder import WorkFolders
+from ccea_design.run.solve.work_folders import WorkFolders
 
 # What follows a result on the screen: how the run ended, its files, up to four commands to go on with, and the prompt.
 _CLOSING_LINES = 9

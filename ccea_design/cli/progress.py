@@ -15,7 +15,7 @@ from rich.text import Text
 from ccea_design.cli import terminal
 from ccea_design.errors import listed
 from ccea_design.results import brief
-from ccea_design.run.progress import BestSoFar, Progress
+from ccea_design.run.solve.progress import BestSoFar, Progress
 
 _REGIONS_SHOWN, _OBJECTIVES_SHOWN = 8, 6
 _STOPPING = "Waiting for the evaluations that are running. Press Ctrl-C again to end them now."

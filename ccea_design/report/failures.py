@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
-from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.evaluation.outcomes import Outcomes
 
 # Messages that differ only in such a number have one reason. Names such as f2, and exit codes, are kept.
 _MEASURE = re.compile(r"(?<![\w.])(?<!code )[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ccea_design.analysis import tradeoffs
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.analysis.table import Table
 from ccea_design.arrays import Floats
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.preference.spacing import neighbour_gaps
 from ccea_design.results import Insight, Result, brief
 from ccea_design.space.domains import Listed

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ccea_design.analysis.front import Front
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.analysis.table import Picks, Table
 from ccea_design.config.spec import Spec
 from ccea_design.errors import counted, listed
+from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.preference.regions import Target
 from ccea_design.results import Stop, brief
 

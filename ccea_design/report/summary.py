@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ccea_design.analysis.front import Front
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.analysis.table import Checked, Picks, Table
 from ccea_design.arrays import Floats
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.preference.regions import Window
 from ccea_design.report import notes
 from ccea_design.report.comparison import comparison

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.arrays import Floats, as_numbers
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed
+from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.results import GROUPS, Row, Stop, brief
 
 _SHOWN = 5

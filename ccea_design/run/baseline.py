@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.arrays import as_numbers
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.run.index import Index, handed_out, keys_of
 from ccea_design.store.database import Store
 from ccea_design.store.records import Values, from_rows, to_rows

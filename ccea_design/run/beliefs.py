@@ -8,10 +8,10 @@ import numpy as np
 
 from ccea_design.analysis.front import find_front
 from ccea_design.analysis.models import one_thread
-from ccea_design.analysis.outcomes import Outcomes
-from ccea_design.analysis.values import quantity_values
 from ccea_design.arrays import Columns, Floats, Mask, as_numbers
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
+from ccea_design.evaluation.values import quantity_values
 from ccea_design.problem import with_vectors
 from ccea_design.results import Proposal
 from ccea_design.store.records import Design, to_rows, variables_of

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ccea_design import __version__
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
 
 
 class Told:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.store.database import Store
 from ccea_design.store.records import Design, Values, from_dicts, from_rows, variables_of
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.judge import LARGEST
+from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.results import Stop
 from ccea_design.run.checkpoint import Checkpoint, Told, signature
-from ccea_design.run.outcomes import LARGEST
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.search.classic.method import Classic, ClassicSettings
 from ccea_design.search.task import NOTE_WIDTH, Proposals, Search

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ccea_design.errors import counted, log
+from ccea_design.evaluation.judge import outcomes_of
 from ccea_design.interrupts import Interrupts
-from ccea_design.run.folder import WorkFolders, work_name
-from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.solve.work_folders import WorkFolders, work_name
 from ccea_design.simulators.base import Reply
 from ccea_design.simulators.project import Project
 from ccea_design.store.database import Store
-from ccea_design.store.records import Origin, Record
+from ccea_design.store.records import Origin, Simulation
 
 # The parts of a command's fingerprint that say how its results are read.
 READING = frozenset(f"command.{key}" for key in ("outputs", "fail_if", "require", "responses", "post"))
@@ -52,7 +52,7 @@ def reread(project: Project, store: Store, interrupts: Interrupts, everything: b
     return bool(pairs)
 
 
-def _answer(record: Record) -> tuple[str, dict[str, object]]:
+def _answer(record: Simulation) -> tuple[str, dict[str, object]]:
     """With values as text or bytes, since NaN differs from itself."""
     values = record.outputs.items()
     return record.status, {name: v.tobytes() if hasattr(v, "tobytes") else repr(v) for name, v in values}

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, listed, log
+from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.interrupts import Interrupts
-from ccea_design.run.failures import Spelling
-from ccea_design.run.outcomes import outcomes_of
 from ccea_design.run.rereading import READING, reread
+from ccea_design.run.solve.failures import Spelling
 from ccea_design.simulators import fingerprint
 from ccea_design.simulators.project import Project
 from ccea_design.store.database import Store
-from ccea_design.store.records import Mark, Origin, Records
+from ccea_design.store.records import Mark, Origin, Simulations
 
 
 def take_over(project: Project, store: Store, options: Options, interrupts: Interrupts) -> bool:
@@ -65,7 +65,7 @@ def last_spec(store: Store, spec: Spec) -> Spec | None:
     return Spec.restored(snapshot, spec.folder) if (snapshot := store.get("design")) else None
 
 
-def _warn_of_variables(spec: Spec, records: Records, outcomes: Outcomes) -> None:
+def _warn_of_variables(spec: Spec, records: Simulations, outcomes: Outcomes) -> None:
     added = [name for name in spec.variables if name not in records.variables and name not in spec.encoding.earlier]
     gone = [name for name in records.variables if name not in spec.variables]
     if outcomes.applies.any() or not len(outcomes.numbers) or not (added or gone):

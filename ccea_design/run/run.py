@@ -12,27 +12,28 @@ from pathlib import Path
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.blas import ThreadpoolController
 from ccea_design.config import options as flags
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, log
+from ccea_design.evaluation import merging
+from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.importing.designs import read_start
 from ccea_design.interrupts import Interrupts
 from ccea_design.results import Stop
-from ccea_design.run import baseline, merging, orders, resume, warm_start
+from ccea_design.run import baseline, planning, resume, warm_start
 from ccea_design.run.checkpoint import Checkpoint
-from ccea_design.run.folder import WorkFolders
 from ccea_design.run.index import Index
-from ccea_design.run.orders import Order
-from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.planning import Order
 from ccea_design.run.proposer import Observation, Proposer, Round, observations
+from ccea_design.run.solve.work_folders import WorkFolders
 from ccea_design.simulators.base import Reply
 from ccea_design.simulators.project import Project
 from ccea_design.store import database
 from ccea_design.store.connection import cannot_write
-from ccea_design.store.records import Design, Mark, Purpose, Record, Records, Stage, to_rows, variables_of
+from ccea_design.store.records import Design, Mark, Purpose, Simulation, Simulations, Stage, to_rows, variables_of
 
 
 @contextmanager
@@ -75,7 +76,7 @@ class OpenRun:
         self._untold: dict[int, Observation] = {}
         # For a design with several simulations under way: how many are awaited, and its records so far.
         self._awaited: dict[int, int] = {}
-        self._partial: dict[int, list[Record]] = {}
+        self._partial: dict[int, list[Simulation]] = {}
         self._load_pending()
         if not (any_simulator and len(store.records())):
             self._take_over(interrupts)
@@ -109,7 +110,7 @@ class OpenRun:
         self._withdraw([design for design in self._queued() if design.source == "search"])
         yield from counting(self._next_number())
 
-    def store_given(self, designs: Sequence[Design], records: Sequence[Record] = (), **values: object) -> None:
+    def store_given(self, designs: Sequence[Design], records: Sequence[Simulation] = (), **values: object) -> None:
         """Commit designs that were imported, told, handed out or cancelled, with their results."""
         self.store.save(records, designs, **values)
         self._outcomes = self._proposer = None
@@ -122,8 +123,8 @@ class OpenRun:
             [d for d in queued if d.source == "baseline"],
             [d for d in queued if d.source in ("start", "user")],
         )
-        again = orders.reruns(spec, records, self.outcomes, self.options.retry_failed, self._imports_to_simulate)
-        again += orders.missing_cases(spec, records, self.outcomes, self._earlier_spec)
+        again = planning.reruns(spec, records, self.outcomes, self.options.retry_failed, self._imports_to_simulate)
+        again += planning.missing_cases(spec, records, self.outcomes, self._earlier_spec)
         for order in again:
             self._await(order.design.number, records, 1)
         return [*self.orders_for(first), *again, *self.orders_for(later)]
@@ -132,7 +133,7 @@ class OpenRun:
         """The simulations that pending designs still need."""
         if len(slots := merging.slots(self.spec)) == 1 and not self._begun:
             return [Order(design, slots[0]) for design in designs]
-        found, records = [], self.store.records() if self._begun else Records.of([])
+        found, records = [], self.store.records() if self._begun else Simulations.of([])
         for design in designs:
             self._awaited.pop(design.number, None)  # an earlier order may not have fitted the budget
             missing = merging.unfilled(self.spec, records.of_design(design.number))
@@ -147,7 +148,9 @@ class OpenRun:
             number, own = order.design.number, order.slot.purpose == Purpose.DESIGN
             awaited = self._awaited.pop(number, 1) - 1 if own else 0
             design = order.design if awaited else Design(*order.design[:-1], Stage.FINISHED)
-            record = Record(design, reply.outputs, reply.status, reply.message, reply.seconds, timeout, slot=order.slot)
+            record = Simulation(
+                design, reply.outputs, reply.status, reply.message, reply.seconds, timeout, slot=order.slot
+            )
             records.append(record)
             earlier = [old for old in self._partial.pop(number, ()) if old.slot != order.slot] if own else []
             if awaited:
@@ -158,7 +161,10 @@ class OpenRun:
         saved = self.store.save(records, renamed)
         self.spent += sum(not order.paid for order, _ in answered)
         same = len(whole) == len(records) and all(one is other for one, other in zip(whole, records))
-        outcomes, self._outcomes = outcomes_of(self.spec, Records.joined([saved if same else Records.of(whole)])), None
+        outcomes, self._outcomes = (
+            outcomes_of(self.spec, Simulations.joined([saved if same else Simulations.of(whole)])),
+            None,
+        )
         for number in outcomes.numbers.tolist():
             self.pending.pop(number, None)
         if self._proposer:
@@ -254,7 +260,7 @@ class OpenRun:
     def _queued(self) -> list[Design]:
         return [design for design in self.pending.values() if design.stage == Stage.QUEUED]
 
-    def _await(self, number: int, records: Records, count: int) -> None:
+    def _await(self, number: int, records: Simulations, count: int) -> None:
         self._awaited[number] = self._awaited.get(number, 0) + count
         self._partial[number] = records.of_design(number)
 

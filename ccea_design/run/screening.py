@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.analysis.values import quantity_values
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
-from ccea_design.run.corners import worst_corners
+from ccea_design.evaluation.values import quantity_values
+from ccea_design.run.checks.corners import worst_corners
 from ccea_design.search.task import Task
 
 _KEPT_REFUSALS = 5

@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import State
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import counted, listed, log
+from ccea_design.evaluation import merging
+from ccea_design.evaluation.outcomes import State
 from ccea_design.importing.designs import Known, Start
-from ccea_design.run import merging
 from ccea_design.run.baseline import nearest_allowed
 from ccea_design.run.index import Index, handed_out, keys_of
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.space.domains import Interval
 from ccea_design.store.database import Store
-from ccea_design.store.records import Design, Origin, Record, Records, Stage, Values, from_rows
+from ccea_design.store.records import Design, Origin, Simulation, Simulations, Stage, Values, from_rows
 
 NEW = 0  # the number of a design that the run has yet to give one
 
@@ -32,7 +32,7 @@ class Given:
     `again` names earlier imports that lack an output which is needed now.
     """
 
-    imports: list[list[Record]] = field(default_factory=list)
+    imports: list[list[Simulation]] = field(default_factory=list)
     waiting: list[Design] = field(default_factory=list)
     again: list[int] = field(default_factory=list)
 
@@ -93,7 +93,7 @@ def _distinct(spec: Spec, start: Start) -> dict[int, Known]:
     return distinct
 
 
-def _imported(spec: Spec, row: Known, key: int, records: Records, index: Index) -> list[Record]:
+def _imported(spec: Spec, row: Known, key: int, records: Simulations, index: Index) -> list[Simulation]:
     """Nothing if the row would add nothing. The run's own result outranks the file, unless that is a failure."""
     outcomes, found = index.outcomes, index.finished.get(key, [])
     if any(not outcomes.imported[own] and (outcomes.ok[own] or row.failure) for own in found):
@@ -104,14 +104,14 @@ def _imported(spec: Spec, row: Known, key: int, records: Records, index: Index) 
     design = Design(number, "imported", tuple(spec.variables), row.values, Stage.FINISHED)
     status = "failed" if row.failure else "ok"
     new = [
-        Record(design, outputs, status, row.failure, origin=Origin.IMPORTED, slot=slot)
+        Simulation(design, outputs, status, row.failure, origin=Origin.IMPORTED, slot=slot)
         for slot, outputs in merging.by_case(spec, row.outputs or {}).items()
     ]
     old = [(record.status, record.outputs) for record in records.of_design(number)] if number else []
     return [] if all((record.status, record.outputs) in old for record in new) else new
 
 
-def _announce(name: str, imports: list[list[Record]], fresh: bool) -> None:
+def _announce(name: str, imports: list[list[Simulation]], fresh: bool) -> None:
     changed = sum(records[0].design.number != NEW for records in imports)
     if added := len(imports) - changed:
         log.info(f"{name}: imported {counted(added, 'design')}, at no cost to the budget.")

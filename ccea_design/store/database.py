@@ -13,7 +13,7 @@ from pydantic_core import from_json
 from ccea_design.errors import InputError
 from ccea_design.store import locking, rows
 from ccea_design.store.connection import FILE, Connection, guarded
-from ccea_design.store.records import Design, Mark, Record, Records, Stage
+from ccea_design.store.records import Design, Mark, Simulation, Simulations, Stage
 
 # Reads are short, so that they never keep a running solve from writing for long.
 _PAGE_ROWS, _PAGE_BYTES = 2000, 2**24
@@ -29,8 +29,8 @@ class Store:
         self._connection = connection
         self._staged: dict[str, object] = {}
         # What `records` has read, and what was saved since; None once a stored row has changed.
-        self._parts: list[Records] | None = None
-        self._small: list[Records] = []
+        self._parts: list[Simulations] | None = None
+        self._small: list[Simulations] = []
 
     def get(self, key: str, default: Any = None) -> Any:
         found = self._query("SELECT value FROM meta WHERE key = ?", key)
@@ -40,7 +40,7 @@ class Store:
         """Have values written together with whatever is written next."""
         self._staged.update(values)
 
-    def save(self, records: Sequence[Record] = (), designs: Sequence[Design] = (), **values: object) -> Records:
+    def save(self, records: Sequence[Simulation] = (), designs: Sequence[Design] = (), **values: object) -> Simulations:
         """Commit all of these at once, and return the records by column.
 
         `designs` are new, or replace those with their numbers. Of a record's own design, only the stage is taken.
@@ -64,7 +64,7 @@ class Store:
             sql.executemany("UPDATE designs SET stage = ? WHERE number = ?", stages)
         if replaced > 0 or any(design.number <= last for design in designs):
             self._parts = None
-        return self._remembered(Records.of(records))
+        return self._remembered(Simulations.of(records))
 
     def mark(self, numbers: Iterable[int], mark: Mark, **values: object) -> None:
         self._parts, pairs = None, [(rows.word(mark), number) for number in numbers]
@@ -95,21 +95,21 @@ class Store:
         )
         return rows.designs_from(found, self._layouts())
 
-    def records(self) -> Records:
+    def records(self) -> Simulations:
         """Every simulation that is neither set aside nor replaced, in order of its design's number."""
         parts = self._pages() if self._parts is None else [*self._parts, *self._small]
         if self._parts is None or len(self._parts) > 1 or self._small:
-            self._parts, self._small = [Records.joined(parts)], []
+            self._parts, self._small = [Simulations.joined(parts)], []
         return self._parts[0]
 
-    def _remembered(self, saved: Records) -> Records:
+    def _remembered(self, saved: Simulations) -> Simulations:
         if self._parts is not None and len(saved):
             self._small.append(saved)
             if len(self._small) >= _MOST_SMALL_PARTS:
-                self._parts, self._small = [*self._parts, Records.joined(self._small)], []
+                self._parts, self._small = [*self._parts, Simulations.joined(self._small)], []
         return saved
 
-    def _pages(self) -> Iterator[Records]:
+    def _pages(self) -> Iterator[Simulations]:
         query = (
             f"SELECT id, {rows.DESIGN}, {rows.SIMULATION} FROM simulations CROSS JOIN designs ON design = number "
             f"WHERE id > ? AND set_aside = 0 AND NOT replaced ORDER BY id LIMIT {_PAGE_ROWS}"
@@ -124,7 +124,7 @@ class Store:
             if not page:
                 return
             after, designs = page[-1][0], rows.designs_from([row[1:6] for row in page], self._layouts())
-            yield Records.of(rows.records_from(designs, [row[6:] for row in page]))
+            yield Simulations.of(rows.records_from(designs, [row[6:] for row in page]))
 
     def _layouts(self) -> dict[int, tuple[str, ...]]:
         return {key: tuple(from_json(names)) for key, names in self._query("SELECT id, names FROM layouts")}

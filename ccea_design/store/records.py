@@ -80,7 +80,7 @@ class Slot:
 ONLY = Slot()
 
 
-class Record(NamedTuple):
+class Simulation(NamedTuple):
     """One simulation. `status` says whether the simulator answered; the design file says whether that is usable.
 
     `timeout` is the limit that was in force, or 0.
@@ -110,8 +110,8 @@ _OF_RECORD = {
 
 
 @dataclass(frozen=True)
-class Records:
-    """Many records by column. `fields` has the plain fields of `Record` and of its `Design`."""
+class Simulations:
+    """Many records by column. `fields` has the plain fields of `Simulation` and of its `Design`."""
 
     fields: Columns
     variables: Columns
@@ -120,24 +120,24 @@ class Records:
     def __len__(self) -> int:
         return len(self.fields["number"])
 
-    def __getitem__(self, rows: Column) -> Records:
-        return Records(*({name: column[rows] for name, column in group.items()} for group in vars(self).values()))
+    def __getitem__(self, rows: Column) -> Simulations:
+        return Simulations(*({name: column[rows] for name, column in group.items()} for group in vars(self).values()))
 
-    def record(self, row: int) -> Record:
+    def record(self, row: int) -> Simulation:
         variables, outputs = (
             {name: cell for name, column in columns.items() if (cell := column.item(row)) is not None}
             for columns in (self.variables, self.outputs)
         )
         number, source, stage, *plain, origin, slot, mark = (column.item(row) for column in self.fields.values())
         design = Design(number, source, tuple(variables), tuple(variables.values()), Stage(stage))
-        return Record._make((design, outputs, *plain, Origin(origin), slot, Mark(mark)))
+        return Simulation._make((design, outputs, *plain, Origin(origin), slot, Mark(mark)))
 
-    def of_design(self, number: int) -> list[Record]:
+    def of_design(self, number: int) -> list[Simulation]:
         """The records must be in order of number."""
         return list(map(self.record, range(*np.searchsorted(self.fields["number"], [number, number + 1]))))
 
     @classmethod
-    def of(cls, records: Sequence[Record]) -> Records:
+    def of(cls, records: Sequence[Simulation]) -> Simulations:
         designs = [record.design for record in records]
         fields: Columns = {
             name: np.fromiter(map(attrgetter(name), rows), kind, len(rows))
@@ -147,7 +147,7 @@ class Records:
         return cls(fields, variables_of(designs), from_dicts([record.outputs for record in records]))
 
     @classmethod
-    def joined(cls, parts: Iterable[Records]) -> Records:
+    def joined(cls, parts: Iterable[Simulations]) -> Simulations:
         """In order of number. A design's own records keep their order."""
         parts = [part for part in parts if len(part)] or [cls.of([])]
         sizes = [len(part) for part in parts]

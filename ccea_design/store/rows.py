@@ -13,7 +13,7 @@ import orjson
 from pydantic_core import from_json, to_json
 
 from ccea_design.problem import Output
-from ccea_design.store.records import ONLY, Design, Mark, Origin, Purpose, Record, Slot, Stage
+from ccea_design.store.records import ONLY, Design, Mark, Origin, Purpose, Simulation, Slot, Stage
 
 DESIGN = "number, source, layout, variables, stage"
 SIMULATION = (
@@ -58,15 +58,17 @@ def slot_row(slot: Slot) -> tuple[Any, ...]:
     )
 
 
-def simulation_row(record: Record) -> tuple[Any, ...]:
+def simulation_row(record: Simulation) -> tuple[Any, ...]:
     plain = record.status, record.message, record.seconds, record.timeout
     return *slot_row(record.slot), word(record.origin), *plain, word(record.mark), *_packed(record.outputs)
 
 
-def records_from(designs: Sequence[Design], rows: Sequence[Sequence[Any]]) -> list[Record]:
+def records_from(designs: Sequence[Design], rows: Sequence[Sequence[Any]]) -> list[Simulation]:
     outputs = from_json(f"[{','.join(row[-2] for row in rows)}]")
     return [
-        Record._make((design, _unpacked(own, row[-1]), *row[6:10], _ORIGINS[row[5]], _slot(*row[:5]), _MARKS[row[10]]))
+        Simulation._make(
+            (design, _unpacked(own, row[-1]), *row[6:10], _ORIGINS[row[5]], _slot(*row[:5]), _MARKS[row[10]])
+        )
         for design, row, own in zip(designs, rows, outputs)
     ]
 

@@ -21,9 +21,9 @@ from pymoo.optimize import minimize
 
 import ccea_design
 import ccea_problems
-from ccea_design.analysis.values import quantity_values
 from ccea_design.config.document import Document
 from ccea_design.config.spec import build_spec
+from ccea_design.evaluation.values import quantity_values
 from ccea_design.preference.simplex import faces
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -5,7 +5,7 @@ import pytest
 import ccea_design
 from ccea_design import api
 from ccea_design.cli.progress import outlook
-from ccea_design.run.progress import Progress, Tracker
+from ccea_design.run.solve.progress import Progress, Tracker
 
 DESIGN = """
 [variables]

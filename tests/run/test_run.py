@@ -8,7 +8,7 @@ import pytest
 import ccea_design
 from ccea_design import InputError, Run
 from ccea_design.importing.measurements import read_measurements
-from ccea_design.run import by_hand
+from ccea_design.run.manual import by_hand
 from support import column
 
 DESIGN = {

@@ -5,7 +5,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ccea_design.store import database
-from ccea_design.store.records import Design, Record
+from ccea_design.store.records import Design, Simulation
 
 TEXT = st.sampled_from(["", "steel", "],[", "},{", '"},{"', "]\n[", "\\"])
 VALUE = TEXT | st.floats(allow_nan=False) | st.integers(-9, 9) | st.booleans()
@@ -19,7 +19,9 @@ VALUES = st.tuples(VALUE, VALUE) | st.tuples(st.floats(-9, 9), st.floats(-9, 9))
 @example([(np.array([1.0, 2.0]), {}), (np.array([3.0, 4.0]), {})])
 @example([(column, {}) for column in np.array([[1.0, 2.0], [3.0, 4.0]]).T])
 def test_a_batch_reads_back_as_it_was_saved(rows):
-    saved = [Record(Design(n, "search", ("a", "b"), values), outputs) for n, (values, outputs) in enumerate(rows, 1)]
+    saved = [
+        Simulation(Design(n, "search", ("a", "b"), values), outputs) for n, (values, outputs) in enumerate(rows, 1)
+    ]
     with database.writing(None) as store:
         store.save(saved, [record.design for record in saved])
         records = store.records()

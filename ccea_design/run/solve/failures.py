@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.config.quantities import NOT_ONE_NUMBER
 from ccea_design.errors import InputError, SimulatorError, counted, near_miss, shown
+from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.formulas.parser import canonical
 from ccea_design.results import Evaluation
-from ccea_design.run.folder import WorkFolders
+from ccea_design.run.solve.work_folders import WorkFolders
 from ccea_design.simulators.project import Project
 
 FIRST_STREAK, LATER_STREAK = 10, 30

@@ -11,7 +11,7 @@ import numpy as np
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed
 from ccea_design.problem import Output, Value
-from ccea_design.store.records import ONLY, Design, Mark, Origin, Purpose, Record, Records, Slot, Stage
+from ccea_design.store.records import ONLY, Design, Mark, Origin, Purpose, Simulation, Simulations, Slot, Stage
 
 
 def slots(spec: Spec, like: Slot = ONLY) -> list[Slot]:
@@ -21,7 +21,7 @@ def slots(spec: Spec, like: Slot = ONLY) -> list[Slot]:
     return [Slot(like.purpose, like.repeat, case, tuple(own.items()), like.corner) for case, own in spec.cases.items()]
 
 
-def fills(spec: Spec, record: Record, slot: Slot) -> bool:
+def fills(spec: Spec, record: Simulation, slot: Slot) -> bool:
     """Whether the simulator was given that case's inputs, be it as a case of any name or as fixed variables."""
     if not slot.inputs and not record.slot.inputs:
         return True
@@ -33,13 +33,13 @@ def fills(spec: Spec, record: Record, slot: Slot) -> bool:
     return all(given.get(name) == value for name, value in wanted.items())
 
 
-def unfilled(spec: Spec, records: Sequence[Record], like: Slot = ONLY) -> list[Slot]:
+def unfilled(spec: Spec, records: Sequence[Simulation], like: Slot = ONLY) -> list[Slot]:
     """The simulations of one evaluation that are not among these records of its design."""
     own = [r for r in records if r.slot.purpose == like.purpose and (like is ONLY or r.slot.repeat == like.repeat)]
     return [slot for slot in slots(spec, like) if not any(fills(spec, record, slot) for record in own)]
 
 
-def evaluations(spec: Spec, records: Records) -> Records:
+def evaluations(spec: Spec, records: Simulations) -> Simulations:
     """One record for each finished design. `records` is in order of number."""
     numbers, told = records.fields["number"], records.fields["origin"] == Origin.TOLD
     plain = np.fromiter((slot is ONLY for slot in records.fields["slot"]), bool, len(records))
@@ -49,14 +49,16 @@ def evaluations(spec: Spec, records: Records) -> Records:
     others = np.union1d(numbers[~plain], numbers[1:][np.diff(numbers) == 0])
     groups = [[r for r in records.of_design(number) if r.slot.purpose == Purpose.DESIGN] for number in others.tolist()]
     groups = _pooled(spec, [group for group in groups if group and group[-1].design.stage == Stage.FINISHED])
-    return Records.joined([records[~np.isin(numbers, others)], Records.of([merged(spec, group) for group in groups])])
+    return Simulations.joined(
+        [records[~np.isin(numbers, others)], Simulations.of([merged(spec, group) for group in groups])]
+    )
 
 
-def _pooled(spec: Spec, groups: list[list[Record]]) -> list[list[Record]]:
+def _pooled(spec: Spec, groups: list[list[Simulation]]) -> list[list[Simulation]]:
     """Two designs that were told with the same variables are measurements of one, and each gets both."""
     told = [group for group in groups if group[-1].origin == Origin.TOLD and not _foreign(spec, group[-1].design)]
-    keys = spec.encoding.keys(Records.of([group[-1] for group in told]).variables, len(told)) if told else []
-    twins: dict[int, list[Record]] = {}
+    keys = spec.encoding.keys(Simulations.of([group[-1] for group in told]).variables, len(told)) if told else []
+    twins: dict[int, list[Simulation]] = {}
     for key, group in zip(keys, told):
         twins.setdefault(key, []).extend(record for record in group if record.status == "ok")
     for key, group in zip(keys, told):
@@ -69,7 +71,7 @@ def _foreign(spec: Spec, design: Design) -> bool:
     return any(name not in spec.variables for name in design.names)
 
 
-def merged(spec: Spec, records: Sequence[Record]) -> Record:
+def merged(spec: Spec, records: Sequence[Simulation]) -> Simulation:
     """A case's outputs get its name in front, as in `gust.stress`."""
     wanted = slots(spec)
     found = {slot.case: own for slot in wanted if (own := [r for r in records if fills(spec, r, slot)])}
@@ -99,7 +101,7 @@ def merged(spec: Spec, records: Sequence[Record]) -> Record:
     )
 
 
-def _averaged(records: list[Record]) -> Record:
+def _averaged(records: list[Simulation]) -> Simulation:
     """A failed measurement counts only if there is no other."""
     good = [record for record in records if record.status == "ok"] or records[-1:]
     return good[-1] if len(good) == 1 else good[-1]._replace(outputs=averaged([record.outputs for record in good]))
@@ -131,7 +133,7 @@ def by_case(spec: Spec, outputs: Mapping[str, Output], like: Slot = ONLY) -> dic
     }
 
 
-def is_usable(spec: Spec, record: Record) -> bool:
+def is_usable(spec: Spec, record: Simulation) -> bool:
     """Whether one simulation gave all that its case must give, or a broken constraint that makes that needless."""
     for name, rule in spec.constraints.items() if record.status == "ok" else ():
         case, output = spec.split_case(name)

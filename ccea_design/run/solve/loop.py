@@ -11,21 +11,21 @@ from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.errors import InputError, SimulatorError
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.executors import selection
 from ccea_design.executors.base import Executor
 from ccea_design.interrupts import Interrupts
 from ccea_design.results import Stop
-from ccea_design.run import verification
 from ccea_design.run.baseline import baseline_row
-from ccea_design.run.dispatch import Dispatcher
-from ccea_design.run.failures import Spelling, Streak, explain_failure
-from ccea_design.run.folder import Sweeper
-from ccea_design.run.orders import Order
-from ccea_design.run.progress import Progress, Tracker
+from ccea_design.run.checks import verification
+from ccea_design.run.planning import Order
 from ccea_design.run.proposer import Round
 from ccea_design.run.run import OpenRun
+from ccea_design.run.solve.dispatch import Dispatcher
+from ccea_design.run.solve.failures import Spelling, Streak, explain_failure
+from ccea_design.run.solve.progress import Progress, Tracker
+from ccea_design.run.solve.work_folders import Sweeper
 from ccea_design.simulators import fingerprint
 from ccea_design.simulators.streams import printing_to
 

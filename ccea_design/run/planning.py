@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccea_design.analysis.front import find_front
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.analysis.table import pick_table
 from ccea_design.arrays import Ints
 from ccea_design.config.spec import Spec
-from ccea_design.run import merging
-from ccea_design.run.outcomes import outcomes_of
-from ccea_design.store.records import Design, Origin, Purpose, Record, Records, Slot, Stage, to_rows
+from ccea_design.evaluation import merging
+from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.outcomes import Outcomes, State
+from ccea_design.store.records import Design, Origin, Purpose, Simulation, Simulations, Slot, Stage, to_rows
 
 
 @dataclass(slots=True)
@@ -39,7 +39,7 @@ def designs_at(spec: Spec, outcomes: Outcomes, rows: Sequence[int] | Ints) -> li
     return [Design(number, source, tuple(values), own, Stage.FINISHED) for number, source, own in found]
 
 
-def reruns(spec: Spec, records: Records, outcomes: Outcomes, every: bool, wanted: Collection[int]) -> list[Order]:
+def reruns(spec: Spec, records: Simulations, outcomes: Outcomes, every: bool, wanted: Collection[int]) -> list[Order]:
     """Stored failures to run again: `every` one, those `wanted`, and those that timed out under a shorter limit."""
     limit, fields = spec.run.timeout or np.inf, records.fields
     cut_short = fields["number"][(fields["status"] == "timeout") & (fields["timeout"] < limit)]
@@ -58,14 +58,14 @@ def reruns(spec: Spec, records: Records, outcomes: Outcomes, every: bool, wanted
     return orders
 
 
-def _replacing(design: Design, slot: Slot, earlier: list[Record]) -> Order:
+def _replacing(design: Design, slot: Slot, earlier: list[Simulation]) -> Order:
     """In the slot of the failure, which may be from before its inputs were a load case."""
     old = earlier[-1].slot if earlier else slot
     same = dict(old.inputs) == dict(slot.inputs) and not old.repeat
     return Order(design, slot, paid=same and any(record.origin != Origin.IMPORTED for record in earlier))
 
 
-def missing_cases(spec: Spec, records: Records, outcomes: Outcomes, before: Spec | None) -> list[Order]:
+def missing_cases(spec: Spec, records: Simulations, outcomes: Outcomes, before: Spec | None) -> list[Order]:
     """For designs that lack a case: the table's rows first, then the front's, as they were `before` it was added."""
     rows = np.flatnonzero(outcomes.state == State.INCOMPLETE)
     if len(rows) and before:

@@ -13,12 +13,13 @@ from ccea_design.config.document import Document
 from ccea_design.config.one_design import build_design
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, log, shown
+from ccea_design.evaluation.judge import outcomes_of
 from ccea_design.importing.measurements import Measurement, from_names
 from ccea_design.results import Proposal, Stop
-from ccea_design.run import beliefs, conclusion, orders, telling
+from ccea_design.run import beliefs, finish, planning
 from ccea_design.run.index import keys_of
-from ccea_design.run.orders import Order
-from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.manual import telling
+from ccea_design.run.planning import Order
 from ccea_design.run.run import OpenRun
 from ccea_design.run.warm_start import as_simulated
 from ccea_design.simulators.base import printable
@@ -34,7 +35,7 @@ def described(run: OpenRun) -> dict[str, object]:
     """A run that was solved keeps the way in which that ended."""
     solved = run.spec.manual is None and not run.store.get("checked_only", True)
     stop = run.store.get("stop").replace(Stop.RUNNING.value, Stop.INTERRUPTED.value) if solved else Stop.WAITING.value
-    return conclusion.described(run) | {"stop": stop} | ({"budget": run.store.get("budget")} if solved else {})
+    return finish.described(run) | {"stop": stop} | ({"budget": run.store.get("budget")} if solved else {})
 
 
 def ask(
@@ -98,7 +99,7 @@ def own_design(run: OpenRun, given: Mapping[str, Any], like: int | None) -> Valu
     if like is not None:
         if (row := run.outcomes.row_of(like)) is None:
             raise InputError(f"--from: this run has no finished evaluation {like}. Take a number from its table.")
-        others = orders.designs_at(spec, run.outcomes, [row])[0].variables
+        others = planning.designs_at(spec, run.outcomes, [row])[0].variables
     document = Document({}, "--set", spec.folder)
     values = build_design(document, (), spec.encoding, given, others)
     document.raise_faults()

@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccea_design.errors import InputError, counted, listed, log, shown
+from ccea_design.evaluation import merging
+from ccea_design.evaluation.judge import outcomes_of
 from ccea_design.importing.measurements import Measurement
 from ccea_design.problem import Output, Value
-from ccea_design.run import merging
 from ccea_design.run.index import keys_of
-from ccea_design.run.outcomes import outcomes_of
 from ccea_design.run.run import OpenRun
 from ccea_design.store.records import (
     Design,
     Origin,
     Purpose,
-    Record,
-    Records,
+    Simulation,
+    Simulations,
     Slot,
     Stage,
     from_dicts,
@@ -88,7 +88,7 @@ class _Telling:
         self._run, self._spec, self._stored = run, run.spec, run.store.records()
         self._open = run.pending | {design.number: design for design in run.store.designs(Stage.CANCELLED)}
         self._designs: dict[int, Design] = {}
-        self._records: dict[int, dict[int, list[Record]]] = {}  # by number and repeat
+        self._records: dict[int, dict[int, list[Simulation]]] = {}  # by number and repeat
         self._matched: set[tuple[int, int]] = set()
         self._by_key: dict[int, int] | None = None
         self._remarks: list[str] = []
@@ -179,14 +179,14 @@ class _Telling:
             if (failure := measurement.failure_in(slot.case)) or given or not slot.case:
                 self._remark_on_replacing(design, earlier, given, failure)
                 status, outputs = ("failed", given) if failure else ("ok", {**kept, **given})
-                records.append(Record(design, outputs, status, failure, origin=Origin.TOLD, slot=slot))
+                records.append(Simulation(design, outputs, status, failure, origin=Origin.TOLD, slot=slot))
         self._records.setdefault(design.number, {})[repeat] = records
         stage = Stage.FINISHED if measurement.failure or self._is_whole(design) else Stage.ASKED
         source = "told" if design.source == "imported" and not repeat else design.source
         self._designs[design.number] = design._replace(stage=stage, source=source)
         self.told.taken.append(design.number)
 
-    def _is_known(self, old: list[Record], measurement: Measurement) -> bool:
+    def _is_known(self, old: list[Simulation], measurement: Measurement) -> bool:
         for slot, given in merging.by_case(self._spec, measurement.outputs or {}).items():
             record, failure = (
                 next((r for r in old if merging.fills(self._spec, r, slot)), None),
@@ -205,9 +205,9 @@ class _Telling:
         own = [record._replace(design=design._replace(stage=Stage.FINISHED)) for record in self._own(design.number)]
         if not own or merging.unfilled(self._spec, own):
             return False
-        return not self._lacking(own) or bool(outcomes_of(self._spec, Records.of(own)).ok[0])
+        return not self._lacking(own) or bool(outcomes_of(self._spec, Simulations.of(own)).ok[0])
 
-    def _lacking(self, records: list[Record]) -> list[str]:
+    def _lacking(self, records: list[Simulation]) -> list[str]:
         return [
             f"{slot.case}.{name}".lstrip(".")
             for slot in merging.slots(self._spec)
@@ -216,7 +216,7 @@ class _Telling:
         ]
 
     def _remark_on_replacing(
-        self, design: Design, old: Record | None, given: Mapping[str, Output], failure: str
+        self, design: Design, old: Simulation | None, given: Mapping[str, Output], failure: str
     ) -> None:
         if old and (old.status == "ok") == bool(failure):
             now = "a failure replaces its result" if failure else "a result replaces its failure"
@@ -253,7 +253,7 @@ class _Telling:
         stored = self._stored.of_design(number)
         return self._designs.get(number) or self._open.get(number) or (stored[-1].design if stored else None)
 
-    def _own(self, number: int, repeat: int | None = None) -> list[Record]:
+    def _own(self, number: int, repeat: int | None = None) -> list[Simulation]:
         """A design's measurements, with those of this telling."""
         new = [record for records in self._records.get(number, {}).values() for record in records]
         taken = {(record.slot.repeat, record.slot.inputs) for record in new}

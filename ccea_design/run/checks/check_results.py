@@ -7,16 +7,16 @@ from itertools import count
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.arrays import Columns, Floats, Ints
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation import merging
+from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.results import Evaluation
-from ccea_design.run import merging
-from ccea_design.run.corners import moved
-from ccea_design.run.orders import designs_at
-from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.checks.corners import moved
+from ccea_design.run.planning import designs_at
 from ccea_design.space.rounding import MOST_DIGITS
-from ccea_design.store.records import ONLY, Purpose, Record, Records, Settings, Slot, from_rows
+from ccea_design.store.records import ONLY, Purpose, Settings, Simulation, Simulations, Slot, from_rows
 
 
 def corner_at(spec: Spec, variables: Columns, signs: Ints) -> Settings:
@@ -31,9 +31,9 @@ def corner_at(spec: Spec, variables: Columns, signs: Ints) -> Settings:
 class Further:
     """Everything is asked for by the design's row in the outcomes. `rows` are those that have any."""
 
-    def __init__(self, spec: Spec, records: Records, outcomes: Outcomes) -> None:
+    def __init__(self, spec: Spec, records: Simulations, outcomes: Outcomes) -> None:
         self._spec, self._outcomes = spec, outcomes
-        groups: dict[tuple[int, Slot], list[Record]] = {}
+        groups: dict[tuple[int, Slot], list[Simulation]] = {}
         for index, slot in enumerate(records.fields["slot"]):
             row = outcomes.row_of(records.fields["number"][index]) if slot.purpose != Purpose.DESIGN else None
             if row is not None and outcomes.measured[row]:
@@ -91,7 +91,7 @@ class Further:
     def _succeeded(self, row: int) -> list[Slot]:
         return [like for like in self._ended(row, Purpose.REPEAT) if np.isfinite(self._y[row, like]).all()]
 
-    def _evaluated(self, groups: list[list[Record]]) -> Outcomes:
+    def _evaluated(self, groups: list[list[Simulation]]) -> Outcomes:
         """With each group taken for a design of its own."""
         records = []
         for number, group in enumerate(groups, 1):
@@ -100,4 +100,4 @@ class Further:
                 design = record.design._replace(number=number, names=tuple(variables), values=tuple(variables.values()))
                 slot = Slot(case=record.slot.case, inputs=record.slot.inputs) if record.slot.case else ONLY
                 records.append(record._replace(design=design, slot=slot))
-        return outcomes_of(self._spec, Records.of(records))
+        return outcomes_of(self._spec, Simulations.of(records))

@@ -6,22 +6,22 @@ from array import array
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes, State
-from ccea_design.analysis.values import ArraysOf, Values, array_names, compute
 from ccea_design.arrays import Column, Columns, Floats, Mask, as_numbers
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed, shown
+from ccea_design.evaluation import merging
+from ccea_design.evaluation.outcomes import Outcomes, State
+from ccea_design.evaluation.values import ArraysOf, Values, array_names, compute
 from ccea_design.formulas.parser import canonical
 from ccea_design.preference.penalties import made_up
 from ccea_design.results import RESERVED, History, brief
-from ccea_design.run import merging
-from ccea_design.store.records import Mark, Origin, Records, Stage
+from ccea_design.store.records import Mark, Origin, Simulations, Stage
 
 # The search squares values, so larger ones would overflow.
 LARGEST = 1e150
 
 
-def outcomes_of(spec: Spec, simulations: Records) -> Outcomes:
+def outcomes_of(spec: Spec, simulations: Simulations) -> Outcomes:
     """`simulations` is in order of number."""
     records = merging.evaluations(spec, simulations)
     count, fields = len(records), records.fields
@@ -80,7 +80,7 @@ def outcomes_of(spec: Spec, simulations: Records) -> Outcomes:
     )
 
 
-def _outputs(spec: Spec, records: Records) -> Columns:
+def _outputs(spec: Spec, records: Simulations) -> Columns:
     """One that has the name of a variable, a formula or a column of the result files gets `output.` in front."""
     taken = {*map(canonical, spec.calculator.needs), *RESERVED}
     return {f"output.{name}" if canonical(name) in taken else name: c for name, c in records.outputs.items()}
@@ -106,7 +106,7 @@ def _given_up(spec: Spec, outputs: Columns, y: Floats) -> Mask:
     return found
 
 
-def _told_in_part(spec: Spec, records: Records, outputs: Columns, failed: Mask) -> Mask:
+def _told_in_part(spec: Spec, records: Simulations, outputs: Columns, failed: Mask) -> Mask:
     """Told results that lack an output. It was not needed when they were told, or they would still be pending."""
     found = failed & (records.fields["origin"] == Origin.TOLD)
     for row in np.flatnonzero(found).tolist():
@@ -114,7 +114,7 @@ def _told_in_part(spec: Spec, records: Records, outputs: Columns, failed: Mask) 
     return np.asarray(found)
 
 
-def _comparable(spec: Spec, records: Records) -> Mask:
+def _comparable(spec: Spec, records: Simulations) -> Mask:
     comparable = records.fields["mark"] != Mark.OTHER_CASES
     for name in records.variables.keys() - spec.variables.keys():
         comparable &= records.variables[name] == np.array(None)

@@ -12,17 +12,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccea_design.analysis.front import find_front
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.analysis.table import Checked, Table, nearest_picks, pick_table
 from ccea_design.arrays import Columns, Floats, Ints
 from ccea_design.config.spec import Spec
-from ccea_design.run import merging
+from ccea_design.evaluation import merging
+from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.run.beliefs import Beliefs
-from ccea_design.run.corners import moved, worst_corners
-from ccea_design.run.further import Further, corner_at
-from ccea_design.run.orders import Order, designs_at
+from ccea_design.run.checks.check_results import Further, corner_at
+from ccea_design.run.checks.corners import moved, worst_corners
+from ccea_design.run.planning import Order, designs_at
 from ccea_design.run.run import OpenRun
-from ccea_design.store.records import Purpose, Records, Slot
+from ccea_design.store.records import Purpose, Simulations, Slot
 
 REPEATS = 3
 # A constraint is nearly active if its predicted worst value lies nearer to the limit than this many times the
@@ -92,7 +92,7 @@ def spare_repeats(run: OpenRun) -> list[Order]:
     return [Order(design, slot) for design, like in wanted for slot in merging.slots(spec, like)]
 
 
-def table_of(spec: Spec, records: Records, outcomes: Outcomes) -> Table:
+def table_of(spec: Spec, records: Simulations, outcomes: Outcomes) -> Table:
     if is_needed(spec):
         return _Verification(spec, records, outcomes).table
     front = find_front(outcomes.feasible_objectives, spec.pins)
@@ -112,7 +112,7 @@ class _Expected:
 class _Verification:
     """`wanted` has the row and the slot of each check that is missing, and `failed` of each that gave no answer."""
 
-    def __init__(self, spec: Spec, records: Records, outcomes: Outcomes) -> None:
+    def __init__(self, spec: Spec, records: Simulations, outcomes: Outcomes) -> None:
         self._spec, self._outcomes, self._first = spec, outcomes, len(spec.objectives)
         self._noisy, self._tolerant = spec.search.noisy and spec.simulated, bool(spec.tolerances and spec.constraints)
         self._further = Further(spec, records, outcomes)

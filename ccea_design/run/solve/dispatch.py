@@ -7,17 +7,17 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
-from ccea_design.analysis.outcomes import Outcomes
+from ccea_design.evaluation import merging
+from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.executors.base import Executor
 from ccea_design.interrupts import Interrupts
-from ccea_design.run import merging
-from ccea_design.run.folder import work_name
-from ccea_design.run.orders import Order
-from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run.planning import Order
 from ccea_design.run.run import OpenRun
+from ccea_design.run.solve.work_folders import work_name
 from ccea_design.simulators.base import Job, Reply
 from ccea_design.simulators.project import job_for
-from ccea_design.store.records import ONLY, Record, Records, Stage
+from ccea_design.store.records import ONLY, Simulation, Simulations, Stage
 
 _LARGEST_JOB = 5000
 
@@ -116,10 +116,10 @@ class Dispatcher:
         return [pair for pair, done in zip(answered, final) if done]
 
     def _is_usable(self, order: Order, reply: Reply) -> bool:
-        record = Record(order.design._replace(stage=Stage.FINISHED), reply.outputs, reply.status, slot=order.slot)
+        record = Simulation(order.design._replace(stage=Stage.FINISHED), reply.outputs, reply.status, slot=order.slot)
         if order.slot.case:
             return merging.is_usable(self._run.spec, record)
-        return bool(outcomes_of(self._run.spec, Records.of([record._replace(slot=ONLY)])).ok[0])
+        return bool(outcomes_of(self._run.spec, Simulations.of([record._replace(slot=ONLY)])).ok[0])
 
     def _again(self, orders: list[Order], attempts: int) -> None:
         for order in reversed(orders):

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.simulators.base import cleared
 from ccea_design.store.records import ONLY, Purpose, Slot
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ccea_design.analysis.front import Front, find_front
-from ccea_design.analysis.outcomes import Outcomes
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.preference.regions import Region, Whole
 
 _INTERVAL = 0.2

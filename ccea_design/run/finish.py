@@ -7,19 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ccea_design.analysis.outcomes import Outcomes, State
 from ccea_design.config.spec import Spec
 from ccea_design.errors import SimulatorError
+from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.report import files
 from ccea_design.report.summary import Ending, Summary, summarise
 from ccea_design.results import Stop
-from ccea_design.run import baseline, beliefs, verification
-from ccea_design.run.failures import explain_failure
-from ccea_design.run.outcomes import outcomes_of
+from ccea_design.run import baseline, beliefs
+from ccea_design.run.checks import verification
 from ccea_design.run.run import OpenRun
+from ccea_design.run.solve.failures import explain_failure
 from ccea_design.simulators import fingerprint
 from ccea_design.store.database import Store
-from ccea_design.store.records import Design, Mark, Record, Records, Stage
+from ccea_design.store.records import Design, Mark, Simulation, Simulations, Stage
 
 
 def described(run: OpenRun) -> dict[str, object]:
@@ -50,10 +51,10 @@ def summary_of(
         baseline=baseline.baseline_row(spec, outcomes, store),
     )
     refused = [
-        Record(Design(n, "search", tuple(d), list(d.values()), Stage.FINISHED), {})
+        Simulation(Design(n, "search", tuple(d), list(d.values()), Stage.FINISHED), {})
         for n, d in enumerate(store.get("refused", []))
     ]
-    never_simulated = outcomes_of(spec.without_simulator(), Records.of(refused))
+    never_simulated = outcomes_of(spec.without_simulator(), Simulations.of(refused))
     return summarise(spec, outcomes, verification.table_of(spec, records, outcomes), never_simulated, ending)
 
 

@@ -1,0 +1,1 @@
+"""What a user does to a run by hand: ask and tell."""

@@ -1,0 +1,1 @@
+"""One solve: its loop, its simulations under way, its progress and its work folders."""
