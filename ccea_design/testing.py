@@ -32,7 +32,7 @@ from ccea_design.registry import Registry
 from ccea_design.run.solve.work_folders import work_name
 from ccea_design.simulators.base import Job, Reply, cleared
 from ccea_design.simulators.project import Project, job_for, open_project
-from ccea_design.store.records import Design, Record, Records, Slot, Stage, to_rows
+from ccea_design.store.records import Design, Simulation, Simulations, Slot, Stage, to_rows
 
 __all__ = ["check_design", "check_plugin", "check_problem"]
 
@@ -131,10 +131,10 @@ def _runner(project: Project, scratch: Path) -> Iterator[Callable[[Job], list[Re
 
 def _answered(project: Project, wanted: list[tuple[Design, Slot]], replies: list[Reply]) -> list[Reply]:
     records = [
-        Record(design, reply.outputs, reply.status, reply.message, slot=slot)
+        Simulation(design, reply.outputs, reply.status, reply.message, slot=slot)
         for (design, slot), reply in zip(wanted, replies)
     ]
-    outcomes = outcomes_of(project.spec, Records.of(records))
+    outcomes = outcomes_of(project.spec, Simulations.of(records))
     if not outcomes.ok.any():
         raise SimulatorError(
             f"{project.document.name}: none of {len(outcomes.ok)} designs succeeded. "
