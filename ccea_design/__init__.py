@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ccea_design.errors import InputError, SimulatorError
-from ccea_design.problem import Constraint, Objective, Problem, Variable, current
+from ccea_design.problem import Constraint, Input, Objective, Problem, Variable, current
 
 if TYPE_CHECKING:
     from ccea_design.api import Run, load, solve
@@ -20,6 +20,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Constraint",
     "Evaluation",
+    "Input",
     "InputError",
     "Objective",
     "Problem",

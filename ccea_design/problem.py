@@ -62,10 +62,23 @@ class Constraint:
     unit: str | None = None
 
 
+@dataclass(frozen=True)
+class Input:
+    """A value that the simulator can be given, with the range and the unit that it takes. It makes no variable."""
+
+    name: str
+    lower: float | None = None
+    upper: float | None = None
+    _: KW_ONLY
+    unit: str | None = None
+    whole: bool = False
+
+
 class Problem:
     """A simulator: `evaluate` takes a dict of variables and returns a dict of outputs.
 
-    With `vectorized=True` both dicts hold arrays, with one entry for each design.
+    With `vectorized=True` both dicts hold arrays, with one entry for each design. A design file is checked against
+    `inputs`, and its formulas with their names join the variables. `outputs` has the unit of each output, or None.
     """
 
     def __init__(
@@ -78,6 +91,8 @@ class Problem:
         vectorized: bool = False,
         description: str = "",
         version: str | int | None = None,
+        inputs: Iterable[Input] = (),
+        outputs: Mapping[str, str | None] | None = None,
     ) -> None:
         if not callable(evaluate):
             raise TypeError(f"Problem needs a function to call, not {evaluate!r}")
@@ -88,6 +103,9 @@ class Problem:
         self.vectorized = bool(vectorized)
         self.description = str(description)
         self.version = None if version is None else str(version)
+        # Not under the plain names, which a subclass may be using for something else.
+        self.declared_inputs = _declared(inputs, Input)
+        self.declared_outputs = dict(outputs or {})
 
 
 def _declared(items: Iterable[_Declared], kind: type[_Declared]) -> tuple[_Declared, ...]:

@@ -13,18 +13,10 @@ from ccea_design.importing.numbers import unguarded
 from ccea_design.problem import Value
 from ccea_design.results import RESERVED, labelled
 from ccea_design.space.domains import Listed
+from ccea_design.units import same_unit
 
 _DAKOTA = ("eval_id", "interface")
 _LONGEST = 1000
-# Ways to write one unit, where a keyboard or a code page lacks its sign.
-_UNIT_SPELLINGS = (
-    (r"(?:°|degrees?|deg\.?)(?=[CFKcfk](?![a-z]))", ""),
-    (r"°|degrees?", "deg"),
-    (r"μ", "u"),
-    (r"Ω|[Oo]hms?", "ohm"),
-    (r"−", "-"),
-    (r"[\^*·⋅]", ""),
-)
 _INVISIBLE = re.compile(r"[\s\u200b-\u200d\u2060\ufeff]+")
 
 
@@ -108,23 +100,6 @@ def _readings(text: str) -> Iterator[tuple[str, str]]:
                     yield whole[:start].strip(), whole[start + 1 : -1].strip()
 
 
-def _plain_unit(unit: str) -> str:
-    unit = _squeezed(unit.replace("º", "°")).strip("[]()")
-    for pattern, plain in _UNIT_SPELLINGS:
-        unit = re.sub(pattern, plain, unit)
-    return unit
-
-
-def _same_unit(given: str, declared: str, caseless: bool) -> bool:
-    """Letter case may differ, except between milli and mega; there too if the file is `caseless`."""
-    given, declared = _plain_unit(given), _plain_unit(declared)
-    if not given or not declared or given == declared:
-        return True
-    return given.casefold() == declared.casefold() and (
-        caseless or re.findall("[mM]", given) == re.findall("[mM]", declared)
-    )
-
-
 @dataclass(frozen=True)
 class Layout:
     """The column of each `known` name, and of each `further` output."""
@@ -149,7 +124,7 @@ def lay_out(names: Names, header: Sequence[Value], units: Sequence[Value]) -> tu
                 match.unit or (str(units[index]).strip("[]").removeprefix("-") if units else ""),
                 spec.units.get(name, ""),
             )
-            if not _same_unit(unit, declared, caseless=words.isupper() or words.islower()):
+            if not same_unit(unit, declared, caseless=words.isupper() or words.islower()):
                 mistakes.append(
                     f"the column {shown(title)} is in {unit}, but the design file has {name} in {declared}. "
                     "If that is one unit, spell it alike in both. If not, convert the column."

@@ -6,7 +6,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from ccea_design.config.validation import salvage
 from ccea_design.errors import InputError, hint, listed, log, shown
 from ccea_design.problem import Problem
 from ccea_design.registry import Plugin, Registry
-from ccea_design.simulators import callables, fingerprint
+from ccea_design.simulators import callables, fingerprint, inputs
 from ccea_design.simulators.base import Job, Recipe, Reply, Simulator
 from ccea_design.simulators.command.checking import check_command
 from ccea_design.simulators.fingerprint import Fingerprint
@@ -68,14 +68,16 @@ def job_for(project: Project, wanted: Sequence[tuple[Design, Slot]], folder: str
     """With the variables, the case's inputs, and the formulas that the simulator is given."""
     spec, extras, numbers = project.spec, project.source.extras, [design.number for design, _ in wanted]
     names = (*spec.variables, *(name for name, _ in wanted[0][1].inputs))
-    if project.source.vectorized and all(
-        isinstance(design.values, np.ndarray) and slot is ONLY for design, slot in wanted
+    if (
+        project.source.vectorized
+        and not extras
+        and all(isinstance(design.values, np.ndarray) and slot is ONLY for design, slot in wanted)
     ):
         return Job(numbers, names, np.array([design.values for design, _ in wanted]), folder, spec.encoding.lengths)
     rows = [tuple((design.variables | dict(slot.corner + slot.inputs)).values()) for design, slot in wanted]
     if extras:
         scope = spec.calculator(from_rows(names, rows), len(rows))
-        rows = [row + more for row, more in zip(rows, to_rows({name: scope.column(name) for name in extras}))]
+        rows = [row + more for row, more in zip(rows, to_rows({name: scope.column(name).T for name in extras}))]
     return Job(numbers, names + extras, rows, folder, spec.encoding.lengths)
 
 
@@ -112,6 +114,11 @@ def open_project(
         )
     simulated = problem is not None or bool(named)
     spec = build_spec(document, problem, simulated, complete=problem is not None or "problem" not in data)
+    if problem is not None:
+        inputs.check_declared(document, spec, problem)
+        sent = inputs.sent_formulas(spec, problem)
+        texts = fingerprint.of_settings("formulas", inputs.formula_texts(spec, sent))
+        source = replace(source, extras=sent, fingerprint=source.fingerprint | texts)
     return Project(document, spec, source, registry)
 
 

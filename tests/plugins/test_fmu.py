@@ -133,7 +133,8 @@ def test_a_wrong_option_is_named_before_anything_is_simulated(design, options, m
     ("variables", "reason"),
     [
         ("tank_rate = [1, 2]", "'tank_rate' is no parameter of Decay.fmu. Did you mean 'tank.rate'?"),
-        ("n = [1.1, 1.9]", "its type is Integer"),
+        ('n = { value = "two" }\n"tank.rate" = [1, 2]', "its type is Integer"),
+        ("k = [1, 2]", "'k' is a vector in Decay.fmu. Give it size = 2."),
         ('"tank.rate" = [1, 2]\non = { value = false }', "Decay.fmu: it ended at 0.5 s of 1 s"),
     ],
 )

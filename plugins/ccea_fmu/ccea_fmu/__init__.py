@@ -23,17 +23,21 @@ def fmu(
     logging: bool = False,
 ) -> Problem:
     """An FMU, as exported by Modelica tools and Simulink: variables set its parameters, and its outputs are curves."""
+    from ccea_fmu.experiment import Experiment
     from ccea_fmu.model import Model
-    from ccea_fmu.simulation import Experiment, Simulation
+    from ccea_fmu.simulation import Simulation
 
     model = Model(file)
     experiment = Experiment(start_time, stop_time, interval, tolerance, may_end_early, logging).completed(model)
     recorded = model.recorded(_names("outputs", outputs))
+    ignored = frozenset(_names("ignore", ignore))
     return Problem(
-        Simulation(model, experiment, recorded, frozenset(_names("ignore", ignore))),
+        Simulation(model, experiment, recorded, ignored),
         variables=[model.declared(name) for name in _names("vary", vary)],
         description=model.title,
         version=model.digest,
+        inputs=[given for given in model.inputs() if given.name not in ignored],
+        outputs=model.curves(recorded),
     )
 
 

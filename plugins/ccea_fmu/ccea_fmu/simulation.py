@@ -3,58 +3,24 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import shutil
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import fmpy
 import numpy as np
-from fmpy.simulation import instantiate_fmu
+from fmpy.simulation import apply_start_values, instantiate_fmu
 
 import ccea_design
-from ccea_fmu.model import Model
+from ccea_fmu.experiment import Experiment
+from ccea_fmu.model import Model, curve_names
 
-_MOST_SAMPLES = 1_000_000  # ccea-design's limit for an array
 _LOG_LINES = 10
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """The options that say how the FMU is run. None leaves the choice to the FMU, or else to FMPy."""
-
-    start_time: float | None
-    stop_time: float | None
-    interval: float | None
-    tolerance: float | None
-    may_end_early: bool
-    logging: bool
-
-    def completed(self, model: Model) -> Experiment:
-        """With both times filled in. Raises ValueError for a wrong option."""
-        for option in ("start_time", "stop_time", "interval", "tolerance"):
-            if (value := getattr(self, option)) is None:
-                continue
-            if type(value) not in (int, float) or not math.isfinite(value):
-                raise ValueError(f"{option} = {value!r} must be a number, without quotes.")
-            if value <= 0 and option in ("interval", "tolerance"):
-                raise ValueError(f"{option} = {value!r} must be above 0.")
-        for option in ("may_end_early", "logging"):
-            if not isinstance(value := getattr(self, option), bool):
-                raise ValueError(f"{option} = {value!r} must be true or false.")
-        default = model.description.defaultExperiment
-        start = float(getattr(default, "startTime", None) or 0) if self.start_time is None else self.start_time
-        if (stop := getattr(default, "stopTime", None) if self.stop_time is None else self.stop_time) is None:
-            raise ValueError(f"{model.name} does not say how long to simulate. Give stop_time, in seconds.")
-        if not start < float(stop):
-            raise ValueError(f"stop_time = {stop} must be above start_time = {start}. Correct one of them.")
-        if self.interval and (float(stop) - start) / self.interval >= _MOST_SAMPLES:
-            raise ValueError(f"interval = {self.interval} gives more than {_MOST_SAMPLES:,} values. Make it longer.")
-        return replace(self, start_time=start, stop_time=float(stop))
+_EVENTS_AT_ONE_TIME = 1000  # under model exchange, events may follow each other with no time between them
 
 
 @dataclass(frozen=True)
@@ -88,23 +54,47 @@ class Simulation:
             log.append((arguments[-1] or b"").decode(errors="replace"))
             print(log[-1])
 
-        description, experiment = self.model.description, self.experiment
+        description, experiment = self.model.sized(values), self.experiment
         instance = instantiate_fmu(str(folder), description, debug_logging=experiment.logging, logger=note)
         try:
+            if structural := {name: value for name, value in values.items() if self.model.is_structural(name)}:
+                instance.enterConfigurationMode()
+                apply_start_values(instance, description, structural)
+                instance.exitConfigurationMode()
             return fmpy.simulate_fmu(
                 str(folder),
                 validate=True,  # with a description given, this only refuses start values that could not be set
                 model_description=description,
                 fmu_instance=instance,
-                start_values=values,
+                start_values={name: value for name, value in values.items() if name not in structural},
                 output=self.outputs,
                 start_time=experiment.start_time,
                 stop_time=experiment.stop_time,
                 output_interval=experiment.interval,
                 relative_tolerance=experiment.tolerance,
+                step_finished=_Clock(experiment, patience=0 if description.coSimulation else _EVENTS_AT_ONE_TIME),
             )
         finally:
             instance.freeInstance()
+
+
+class _Clock:
+    """Called after each step. Fails once time has stood still for more than `patience` steps, and thins the record."""
+
+    def __init__(self, experiment: Experiment, patience: int) -> None:
+        self._experiment, self._patience = experiment, patience
+        self._time, self._steps, self._idle = experiment.start_time or 0.0, 0, 0
+
+    def __call__(self, time: float, recorder: Any) -> bool:
+        self._idle = 0 if time > self._time else self._idle + 1
+        if self._idle > self._patience:
+            cause = "events follow each other without end" if self._patience else "the FMU discards the next step"
+            advice = "" if self._patience else " A shorter interval may help."
+            raise RuntimeError(f"time stands still at {time:g} s: {cause}.{advice}")
+        if self._steps % self._experiment.stride:
+            del recorder.rows[-2]  # that of the step before, which is now known not to be the last
+        self._time, self._steps = time, self._steps + 1
+        return True
 
 
 @contextlib.contextmanager
@@ -122,9 +112,6 @@ def _unpacked(fmu: Path) -> Iterator[Path]:
 
 
 def _curves(result: Any) -> Iterator[tuple[str, Any]]:
-    """An array variable of FMI 3 gives one curve for each element, numbered from 1 as in Modelica."""
     for name in result.dtype.names:
         samples = np.asarray(result[name], dtype=float)
-        for index in np.ndindex(samples.shape[1:]):
-            suffix = f"[{','.join(str(place + 1) for place in index)}]" if index else ""
-            yield name + suffix, samples[(slice(None), *index)].copy()
+        yield from zip(curve_names(name, samples.shape[1:]), samples.reshape(len(samples), -1).T.copy())
