@@ -259,8 +259,8 @@ class ProblemEntry(SimulatorEntry):
 def _column(value: object) -> str | int:
     if isinstance(value := _whole(value), str) and value.strip() and "\n" not in value:
         return value
-    if type(value) is not int or value < 1:
-        raise ValueError('must be a header in quotes, such as "CL", or a number from 1 for the first column')
+    if type(value) is not int or value == 0:
+        raise ValueError('must be a header in quotes, such as "CL", or a number from 1; -1 is the last column')
     return value
 
 
@@ -274,7 +274,8 @@ def _match(value: object) -> str | int:
 
 _MATCHES = ["first", "last", "all"]
 _FROM_ONE = {"type": "integer", "minimum": 1}
-_Column = Annotated[str | int, PlainValidator(_column), _either({"type": "string", "pattern": r"\S"}, _FROM_ONE)]
+_NOT_ZERO = {"type": "integer", "not": {"const": 0}}
+_Column = Annotated[str | int, PlainValidator(_column), _either({"type": "string", "pattern": r"\S"}, _NOT_ZERO)]
 _Match = Annotated[str | int, PlainValidator(_match), _either({"type": "string", "enum": _MATCHES}, _FROM_ONE)]
 _Steps = Annotated[Any, _either({"type": "string"}, _WORDS, {"type": "array", "items": _WORDS})]
 
@@ -287,7 +288,7 @@ class OutputEntry(Entry):
     pattern: str | None = None
     """A regular expression whose group is the value."""
     column: _Column | None = None
-    """A table's column: its header, or its number from 1."""
+    """A table's column: its header, or its number from 1. -1 is the last."""
     after: str | None = None
     """A regular expression for a heading. The first table, or match of the pattern, below each such line is read."""
     match: _Match | None = None

@@ -50,7 +50,12 @@ def build_calculator(
         for case in cases:
             own_case = (need if need.partition(".")[0] in cases else f"{case}.{need}" for need in needs[name])
             needs[f"{case}.{name}"] = frozenset(own_case)
-    return Calculator({name: parsed[name] for name in order}, needs, frozenset(using_e), vectors, cases)
+    switches = frozenset(name for name, parts in vectors.items() if parts and _is_switch(variables.get(parts[0])))
+    return Calculator({name: parsed[name] for name in order}, needs, frozenset(using_e), vectors, cases, switches)
+
+
+def _is_switch(domain: Domain | None) -> bool:
+    return isinstance(domain, Listed) and all(isinstance(value, bool) for value in domain.values)
 
 
 def _parse(document: Document, name: str, text: object) -> Formula | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,10 +60,18 @@ def array_names(columns: Columns) -> list[str]:
 
 def compute(spec: Spec, columns: Columns, count: int, with_arrays: list[str] | None = None) -> Values:
     """`columns` has the variables and the outputs. Those named in `with_arrays` may hold arrays."""
-    if not with_arrays:
-        return _values(spec, spec.calculator(columns, count), count)
-    groups = list(_equally_long([columns[name] for name in with_arrays]))
-    parts = [_values(spec, spec.calculator(_operands(columns, rows), len(rows)), len(rows)) for rows in groups]
+    if with_arrays:
+        batches = _equally_long([columns[name] for name in with_arrays])
+        scopes: Iterable[tuple[Ints, Scope]] = (
+            (rows, spec.calculator(_operands(columns, rows), len(rows))) for rows in batches
+        )
+    elif len((scope := spec.calculator(columns, count)).groups()) == 1:
+        return _values(spec, scope, count)
+    else:
+        scopes = [(np.arange(count), scope)]
+    groups, parts = zip(
+        *((rows[own], _values(spec, even, len(own))) for rows, scope in scopes for own, even in scope.groups())
+    )
     order, sizes = np.argsort(np.concatenate(groups)), [len(rows) for rows in groups]
     arrays = frozenset[str]().union(*(part.arrays for part in parts))
 
@@ -92,7 +100,7 @@ def _operands(columns: Columns, rows: Ints) -> Columns:
 
 
 def _values(spec: Spec, scope: Scope, count: int) -> Values:
-    faults = list(scope.clashes.values())
+    faults = scope.faults(spec.quantities)
     objectives, constraints, short = {}, {}, {}
     for name, goal in spec.objectives.items():
         if length := _array_length(operand := _operand(scope, name, count)):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ccea_design.arrays import Column, Floats
+from ccea_design.formulas.operands import ShapeError
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
 
@@ -60,26 +61,41 @@ REDUCTIONS: dict[str, Callable[[Floats], Floats]] = {
 _MOST_CROSSING_TESTS = 10**8  # about a second
 
 
-def pick(values: Floats, index: Floats) -> Floats:
-    """The elements at `index`, which counts from the end if negative. NaN where there is none."""
-    index = np.atleast_2d(index)
-    valid = (index == np.rint(index)) & (index >= -len(values)) & (index < len(values))
-    if not len(values):
-        return np.full(index.shape, np.nan)
-    return np.where(valid, np.take_along_axis(values, np.where(valid, index, 0).astype(int), axis=0), np.nan)
+def listed_array(*items: Floats) -> Floats:
+    """The array `[a, b, ...]` of these numbers."""
+    if any(item.ndim > 1 and len(item) != 1 for item in items):
+        raise ShapeError("has an array inside [..., ...], where each element must be one number")
+    return np.stack(np.broadcast_arrays(*(item[0] if item.ndim > 1 else np.atleast_1d(item) for item in items)))
+
+
+def diff(values: Floats) -> Floats:
+    """Each element less the one before it."""
+    return np.asarray(values[1:] - values[:-1])
+
+
+def integral(ys: Floats, xs: Floats) -> Floats:
+    """The area under `ys` over `xs`, by trapezoids. NaN if there are fewer than two points."""
+    if len(xs) != len(ys):
+        raise ShapeError(f"integrates {len(ys):,} value(s) over {len(xs):,} point(s)")
+    if len(xs) < 2:
+        return np.full(max(xs.shape[1], ys.shape[1]), np.nan)
+    return REDUCTIONS["sum"](diff(xs) * (ys[1:] + ys[:-1]) / 2)
 
 
 def interp(x: Floats, xs: Floats, ys: Floats) -> Floats:
     """The curve `ys` over `xs` at `x`, by straight lines, where `xs` first passes `x`. NaN beyond the curve's ends."""
     if len(xs) != len(ys):
         raise ValueError("the arrays differ in length")
-    x = np.atleast_2d(x)
+    is_array, x = x.ndim > 1, np.atleast_2d(x)
     count = max(part.shape[1] for part in (x, xs, ys))
     designs = zip(*(np.broadcast_to(part, (len(part), count)).T for part in (x, xs, ys)))
-    return np.array([_on_curve(*design) for design in designs]).reshape(count, len(x)).T
+    found = np.array([_on_curve(*design) for design in designs]).reshape(count, len(x)).T
+    return found if is_array else found[0]
 
 
 def _on_curve(x: Floats, xs: Floats, ys: Floats) -> Floats:
+    if len(xs) == 1:
+        return np.where(x == xs[0], ys[0], np.nan)
     if len(xs) and (np.diff(xs) < 0).all():
         xs, ys = xs[::-1], ys[::-1]
     if len(xs) and (np.diff(xs) > 0).all():

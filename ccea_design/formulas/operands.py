@@ -15,12 +15,21 @@ import numpy as np
 from ccea_design.arrays import Column, Floats, as_numbers
 
 
+class ShapeError(ValueError):
+    """Arrays do not go together. The text follows the words "the formula NAME"."""
+
+
 @dataclass(frozen=True)
 class ByCase:
     parts: tuple[Column, ...]
 
 
 Operand: TypeAlias = Column | ByCase
+
+
+def parts_of(operand: Operand) -> tuple[Column, ...]:
+    """Its value in each case, or its one value."""
+    return operand.parts if isinstance(operand, ByCase) else (operand,)
 
 
 def per_case(function: Callable[..., Any], operands: Sequence[Operand]) -> Operand:
@@ -43,12 +52,18 @@ def as_array(operand: Operand) -> Operand:
 
 def elements(operand: Operand) -> Floats:
     """(k, n): every number in it, case after case."""
-    parts = operand.parts if isinstance(operand, ByCase) else (operand,)
-    return np.vstack([np.atleast_2d(as_numbers(part)) for part in parts])
+    return np.vstack([np.atleast_2d(as_numbers(part)) for part in parts_of(operand)])
 
 
 def for_designs(column: Column, count: int) -> Column:
-    """(count,) or (k, count). An array of one is that number."""
-    if column.ndim == 2 and len(column) != 1:
+    """(count,) or (k, count)."""
+    if column.ndim == 2:
         return np.broadcast_to(column, (len(column), count))
-    return np.full(count, column[0] if column.ndim == 2 else column, dtype=column.dtype)
+    return np.full(count, column, dtype=column.dtype)
+
+
+def unwrapped(operand: Operand) -> Operand:
+    """With the number itself in place of an array of one."""
+    if isinstance(operand, ByCase):
+        return ByCase(tuple(part[0] if part.ndim == 2 and len(part) == 1 else part for part in operand.parts))
+    return operand[0] if operand.ndim == 2 and len(operand) == 1 else operand

@@ -3,24 +3,38 @@
 from __future__ import annotations
 
 import ast
-import keyword
 import re
-import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ccea_design import limits
-from ccea_design.arrays import Column, as_numbers
-from ccea_design.errors import PASTED, hint, listed, shown
-from ccea_design.formulas.functions import CONSTANTS, FUNCTIONS, REDUCTIONS, interp, pick
-from ccea_design.formulas.operands import Operand, as_array, per_case
+from ccea_design.arrays import as_numbers
+from ccea_design.errors import hint, listed, shown
+from ccea_design.formulas import indexing, logic
+from ccea_design.formulas.functions import CONSTANTS, FUNCTIONS, REDUCTIONS, diff, integral, interp, listed_array
+from ccea_design.formulas.kinds import Kind, kind_of
+from ccea_design.formulas.names import canonical, for_python, name_of
+from ccea_design.formulas.operands import ByCase, Operand, ShapeError, as_array, parts_of, per_case
 
-_Step: TypeAlias = Callable[[Mapping[str, Operand]], Operand]
+__all__ = ["Context", "Formula", "FormulaError", "canonical", "parse_formula"]
+
+
+@dataclass
+class Context:
+    """What one computation of a formula reads. It sets `too_few` if an array was too short to give a value."""
+
+    values: Mapping[str, Operand]
+    kinds: Mapping[str, Kind] = field(default_factory=dict)
+    too_few: str = ""
+
+
+_Step: TypeAlias = Callable[[Context], Operand]
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -32,24 +46,24 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.Not: lambda value: np.where(np.isnan(value), np.nan, value == 0),
+    ast.Not: logic.negated,
 }
 _ORDERS: dict[type, np.ufunc] = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
-# Engineers call things `lambda` and `yield`, so the keywords that formulas have no use for are renamed for the parser.
-_SPARE = sorted(set(keyword.kwlist) - {"if", "else", "and", "or", "not", "in", "True", "False"})
-_TOKENS = re.compile(r"""("[^"]*"|'[^']*')|`([^`]+)`|\b(""" + "|".join(_SPARE) + r")\b|[^\w\x00-\x7f]")
-_MARK, _QUOTED = "__keyword", "__quoted"
-_FUNCTION_NAMES = sorted({*FUNCTIONS, *REDUCTIONS, "interp"})
+# Name: (function, arguments, what it takes in words). Each argument is an array, but for the first of `interp`.
+_OF_ARRAYS: dict[str, tuple[Callable[..., Any], int, str]] = {
+    **{name: (function, 1, "one array") for name, function in REDUCTIONS.items()},
+    "diff": (diff, 1, "one array"),
+    "integral": (integral, 2, "two, as in integral(y, x)"),
+    "interp": (interp, 3, "three, as in interp(x, xs, ys)"),
+}
+_FUNCTION_NAMES = sorted({*FUNCTIONS, *_OF_ARRAYS})
+# Python would read `10% + x` as the remainder of 10 divided by +x.
+_PER_CENT = re.compile(r"""\A(?:[^"'#]|"[^"]*"|'[^']*')*?(?<![\w.])[\d.]+ ?%\s*(?:\+|-\s)""")
 _MODULES = ("math", "np", "numpy")
 
 
 class FormulaError(ValueError):
     pass
-
-
-def canonical(name: str) -> str:
-    """The spelling that Python's parser gives a name: it turns the micro sign into mu, for one."""
-    return unicodedata.normalize("NFKC", name)
 
 
 @dataclass(frozen=True)
@@ -60,12 +74,17 @@ class Formula:
     numeric: frozenset[str]
     compared: tuple[tuple[str, str], ...]
     text: str
-    _compute: _Step
+    tree: ast.expr
+    _step: _Step
 
     def __call__(self, values: Mapping[str, Operand]) -> Operand:
-        """`values` has each of `names`. What cannot be computed is NaN; arrays of unequal length raise ValueError."""
+        """`values` has each of `names`."""
+        return self.compute(Context(values))
+
+    def compute(self, context: Context) -> Operand:
+        """What cannot be computed is NaN. Raises ValueError if arrays do not go together, and UnevenError."""
         with np.errstate(all="ignore"):
-            return self._compute(values)
+            return self._step(context)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return parse_formula, (self.text,)
@@ -74,9 +93,11 @@ class Formula:
 def parse_formula(text: str) -> Formula:
     if len(text) > limits.FORMULA_CHARACTERS:
         raise FormulaError(f"has {len(text):,} characters, and the limit is {limits.FORMULA_CHARACTERS:,}. Split it.")
-    source = _TOKENS.sub(_for_python, text)
+    source = for_python(text)
     if not source.strip():
         raise FormulaError("is empty.")
+    if "%" in source and _PER_CENT.match(source):
+        raise FormulaError("uses % as per cent, but it gives a remainder. Write 0.05 for 5%.")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -88,29 +109,7 @@ def parse_formula(text: str) -> Formula:
         raise FormulaError("is nested too deeply, or holds a character that cannot be read.") from error
     compiler = _Compiler()
     step = compiler.any(tree.body, 0)
-    return Formula(tuple(compiler.names), frozenset(compiler.numeric), tuple(compiler.compared), text, step)
-
-
-def _for_python(token: re.Match[str]) -> str:
-    text, quoted, word = token.groups()
-    if quoted:
-        return f" {_QUOTED}{quoted.encode(errors='replace').hex()} "
-    return text or (word + _MARK if word else token[0].translate(PASTED))
-
-
-def _name(node: ast.expr) -> str | None:
-    """The name that a node spells, with its dots and without its back quotes."""
-    words = []
-    while isinstance(node, ast.Attribute):
-        words.append(node.attr)
-        node = node.value
-    return ".".join(map(_unmarked, [node.id, *reversed(words)])) if isinstance(node, ast.Name) else None
-
-
-def _unmarked(word: str) -> str:
-    if found := re.fullmatch(f"{_QUOTED}((?:[0-9a-f]{{2}})+)", word):
-        return canonical(bytes.fromhex(found[1]).decode(errors="replace"))
-    return word.removesuffix(_MARK)
+    return Formula(tuple(compiler.names), frozenset(compiler.numeric), tuple(compiler.compared), text, tree.body, step)
 
 
 class _Compiler:
@@ -123,13 +122,13 @@ class _Compiler:
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
             raise FormulaError(f"calculates with the text {shown(node.value)}. Text can only be compared, with ==.")
         step = self.any(node, depth)
-        if name := _name(node):
+        if name := name_of(node):
             self.numeric.add(name)
         return _applied(as_numbers, [step]) if name or isinstance(node, ast.IfExp) else step
 
     def array(self, node: ast.expr, depth: int) -> _Step:
         step = self.number(node, depth)
-        return lambda values: as_array(step(values))
+        return lambda context: as_array(step(context))
 
     def any(self, node: ast.expr, depth: int) -> _Step:
         if (depth := depth + 1) > limits.FORMULA_DEPTH:
@@ -141,61 +140,67 @@ class _Compiler:
                 return _constant(word == "true")
             case ast.Attribute(value=ast.Name(id=module), attr=name) if module in _MODULES and name in CONSTANTS:
                 raise FormulaError(f"uses a dot. Write just {name}.")
-            case ast.Name() | ast.Attribute() if dotted := _name(node):
+            case ast.Name() | ast.Attribute() if dotted := name_of(node):
                 self.names[dotted] = None
-                return lambda values: values[dotted]
+                return lambda context: context.values[dotted]
             case ast.Subscript(slice=ast.Slice() as ends):
                 return _applied(itemgetter(_slice(ends)), [self.array(node.value, depth)])
             case ast.Subscript():
-                return _applied(pick, [self.array(node.value, depth), self.number(node.slice, depth)])
+                return _indexed(self.array(node.value, depth), self.number(node.slice, depth), node.slice)
+            case ast.List(elts=items):
+                if not items or any(isinstance(item, ast.List) for item in items):
+                    raise FormulaError("needs numbers between the square brackets, as in [420, 480].")
+                return _applied(listed_array, [self.number(item, depth) for item in items])
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(op=ast.Invert()):
+                raise FormulaError("uses &, | or ~. Write and, or, not.")
             case ast.BinOp(op=ast.BitXor()):
                 raise FormulaError("uses ^. Write ** for a power.")
             case ast.BinOp() if type(node.op) in _OPERATORS:
-                operate = _OPERATORS[type(node.op)]
                 left, right = self.number(node.left, depth), self.number(node.right, depth)
-                return lambda values: per_case(operate, (left(values), right(values)))
+                return _paired(_OPERATORS[type(node.op)], [left, right], [node.left, node.right])
             case ast.UnaryOp() if type(node.op) in _OPERATORS:
                 return _applied(_OPERATORS[type(node.op)], [self.number(node.operand, depth)])
             case ast.BoolOp():
                 settled_by = isinstance(node.op, ast.Or)
-                return _applied(lambda *tests: _joined(tests, settled_by), [self.number(v, depth) for v in node.values])
+                tests = [self.number(value, depth) for value in node.values]
+                return _applied(lambda *results: logic.joined(results, settled_by), tests)
             case ast.Compare():
                 sides = [node.left, *node.comparators]
                 tests = [self._test(op, a, b, depth) for op, a, b in zip(node.ops, sides, sides[1:])]
-                return _applied(lambda *results: _joined(results, False), tests)
+                return _applied(lambda *results: logic.joined(results, False), tests)
             case ast.IfExp():
                 parts = [self.number(node.test, depth), self.any(node.body, depth), self.any(node.orelse, depth)]
-                return _applied(_chosen, parts)
-            case ast.Call(func=ast.Name(id=name), keywords=[]):
-                return self._call(name.removesuffix(_MARK), node.args, depth)
+                return _applied(logic.chosen, parts)
+            case ast.Call(func=ast.Name(), keywords=[]):
+                return self._call(name_of(node.func) or "", node.args, depth)
             case ast.Call(func=ast.Attribute(attr=name)) if name in _FUNCTION_NAMES:
                 raise FormulaError(f"uses a dot. Write just {name}.")
         raise FormulaError(
-            "may hold only numbers, names, arithmetic, comparisons, `a if c else b`, a[0] and functions."
+            "may hold only numbers, names, arithmetic, comparisons, `a if c else b`, [1, 2], a[0] and functions."
         )
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> _Step:
         if (known := name.lower()) not in _FUNCTION_NAMES:
             advice = hint(name, _FUNCTION_NAMES) or f" The functions are {listed(_FUNCTION_NAMES, 60)}."
             raise FormulaError(f"calls {shown(name)}, which is not a known function.{advice}")
-        if known in REDUCTIONS and len(arguments) == 1:
-            return _applied(REDUCTIONS[known], [self.array(arguments[0], depth)])
-        if known == "interp" and len(arguments) == 3:
-            return _applied(interp, [self.number(arguments[0], depth), *(self.array(a, depth) for a in arguments[1:])])
-        if known not in FUNCTIONS or not (arguments or known not in REDUCTIONS):
-            wanted = "one array" if known in REDUCTIONS else "three, as in interp(x, xs, ys)"
-            raise FormulaError(f"gives {name} {len(arguments)} value(s), but it takes {wanted}.")
+        if known in _OF_ARRAYS:
+            function, count, wanted = _OF_ARRAYS[known]
+            if len(arguments) == count:
+                first = (self.number if known == "interp" else self.array)(arguments[0], depth)
+                steps = [first, *(self.array(argument, depth) for argument in arguments[1:])]
+                return _applied(function, [_noting_one_point(first), steps[1]] if known == "integral" else steps)
+            if known not in FUNCTIONS or not arguments:
+                raise FormulaError(f"gives {name} {len(arguments)} value(s), but it takes {wanted}.")
         function, fewest, most = FUNCTIONS[known]
         if not fewest <= len(arguments) <= most:
             wanted = f"at least {fewest}" if len(arguments) < fewest < most else f"{most}"
             raise FormulaError(f"gives {name} {len(arguments)} value(s), but it takes {wanted}.")
-        return _applied(function, [self.number(argument, depth) for argument in arguments])
+        return _paired(function, [self.number(argument, depth) for argument in arguments], arguments)
 
     def _test(self, op: ast.cmpop, left: ast.expr, right: ast.expr, depth: int) -> _Step:
         if type(op) in _ORDERS:
-            order = _ORDERS[type(op)]
             sides = [self.number(left, depth), self.number(right, depth)]
-            return _applied(lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, order(a, b)), sides)
+            return _paired(partial(logic.ordered, _ORDERS[type(op)]), sides, [left, right])
         options = [right]
         if isinstance(op, ast.In | ast.NotIn):
             if not isinstance(right, ast.Tuple | ast.List) or not right.elts:
@@ -203,11 +208,25 @@ class _Compiler:
             options = right.elts
         for option in options:
             for side, text in ((left, option), (option, left)):
-                if (name := _name(side)) and isinstance(text, ast.Constant) and isinstance(text.value, str):
+                if (name := name_of(side)) and isinstance(text, ast.Constant) and isinstance(text.value, str):
                     self.compared.append((name, text.value))
-        sides = [self.any(side, depth) for side in (left, *options)]
-        found = _applied(lambda a, *others: _joined(tuple(_equal(a, other) for other in others), True), sides)
-        return found if isinstance(op, ast.Eq | ast.In) else _applied(_OPERATORS[ast.Not], [found])
+        nodes = [left, *options]
+        with_number = any(isinstance(node, ast.Constant) and type(node.value) in (int, float) for node in nodes)
+        sides = [self._beside_number(node, depth) if with_number else self.any(node, depth) for node in nodes]
+        found = _paired(logic.equal_to_any, sides, nodes)
+        return found if isinstance(op, ast.Eq | ast.In) else _applied(logic.negated, [found])
+
+    def _beside_number(self, node: ast.expr, depth: int) -> _Step:
+        """One side of `a == 0`. An output that is text is NaN there, unless the formula also compares it with text."""
+        step, name, compared = self.any(node, depth), name_of(node), self.compared
+
+        def computed(context: Context) -> Operand:
+            is_output = Kind.OUTPUT in context.kinds.get(name or "", Kind.PLAIN)
+            if is_output and all(other != name for other, _ in compared):
+                return per_case(as_numbers, [step(context)])
+            return step(context)
+
+        return computed if name else step
 
 
 def _constant(value: str | float) -> _Step:
@@ -215,11 +234,60 @@ def _constant(value: str | float) -> _Step:
     if not isinstance(value, str) and not abs(value) < 1e308:
         raise FormulaError("holds a number that is too large.")
     constant = np.array(value, dtype=object if isinstance(value, str) else float)
-    return lambda values: constant
+    return lambda context: constant
 
 
 def _applied(function: Callable[..., Any], steps: list[_Step]) -> _Step:
-    return lambda values: per_case(function, [step(values) for step in steps])
+    return lambda context: per_case(function, [step(context) for step in steps])
+
+
+def _paired(function: Callable[..., Any], steps: list[_Step], nodes: list[ast.expr]) -> _Step:
+    """A function of several values, element by element."""
+
+    def computed(context: Context) -> Operand:
+        operands = [step(context) for step in steps]
+        for operand in operands:
+            if isinstance(operand, ByCase) and all(part.ndim < 2 for part in operand.parts):
+                _refuse_list_over_cases(len(operand.parts), operands, nodes, context)
+        return per_case(function, operands)
+
+    return computed
+
+
+def _refuse_list_over_cases(cases: int, operands: list[Operand], nodes: list[ast.expr], context: Context) -> None:
+    """In `stress * [0.3, 0.7]` with two cases, the list may be meant for each case, or to have an element for each."""
+    for operand, node in zip(operands, nodes):
+        fits = not isinstance(operand, ByCase) and operand.ndim > 1 and len(operand) == cases > 1
+        if fits and Kind.LIST in kind_of(node, context.kinds):
+            raise ShapeError(
+                f"combines a number in each of {cases} cases with a list of {cases}. For one element to each case, "
+                "write a[:] * [1, 2]; for the whole list in each case, [1 * a, 2 * a]"
+            )
+
+
+def _indexed(array: _Step, index: _Step, node: ast.expr) -> _Step:
+    """`array[index]`, where `node` is the index as written."""
+
+    def computed(context: Context) -> Operand:
+        kind, operands = kind_of(node, context.kinds), [array(context), index(context)]
+        if Kind.TEST not in kind:
+            pick = indexing.at_positions_unless_flags if Kind.MAY_BE_FLAGS in kind else indexing.at_positions
+            return per_case(pick, operands)
+        picked = indexing.where_true(*operands)
+        if not all(map(len, parts_of(picked))):
+            context.too_few = "has a test in square brackets that holds for no element"
+        return picked
+
+    return computed
+
+
+def _noting_one_point(curve: _Step) -> _Step:
+    def computed(context: Context) -> Operand:
+        if 1 in map(len, parts_of(values := curve(context))):
+            context.too_few = "integrates over one point, and needs at least two"
+        return values
+
+    return computed
 
 
 def _slice(node: ast.Slice) -> slice:
@@ -230,22 +298,3 @@ def _slice(node: ast.Slice) -> slice:
     if any(end is not None and (type(end) is not int or abs(end) > 10**9) for end in ends) or ends[-1] == 0:
         raise FormulaError("needs whole numbers around the colon, as in a[1:] or a[:-1].")
     return slice(*ends)
-
-
-# A test on NaN is NaN and not false, so that a broken output fails the evaluation instead of choosing a branch.
-def _joined(tests: tuple[Column, ...], settled_by: bool) -> Column:
-    """`or` if a true test settles it, `and` if a false one does."""
-    stacked = np.array(np.broadcast_arrays(*tests), dtype=float)
-    unknown = np.isnan(stacked)
-    settled = (((stacked != 0) == settled_by) & ~unknown).any(axis=0)
-    return np.where(settled, float(settled_by), np.where(unknown.any(axis=0), np.nan, float(not settled_by)))
-
-
-def _equal(a: Column, b: Column) -> Column:
-    a, b = np.asarray(a), np.asarray(b)
-    gaps = [np.isnan(side) if side.dtype != object else (side != side) | (side == np.array(None)) for side in (a, b)]
-    return np.where(gaps[0] | gaps[1], np.nan, a == b)
-
-
-def _chosen(test: Column, yes: Column, no: Column) -> Column:
-    return np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no))
