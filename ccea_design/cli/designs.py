@@ -8,6 +8,7 @@ from ccea_design.cli import terminal
 from ccea_design.cli.tables import TableColumn, print_table
 from ccea_design.config.spec import Spec
 from ccea_design.report.columns import essential_columns, further_columns
+from ccea_design.report.rounding import limits_of
 from ccea_design.report.summary import Summary
 from ccea_design.results import Row, brief, values_of
 
@@ -46,16 +47,18 @@ def _columns(spec: Spec, rows: list[Row], names: list[str]) -> list[TableColumn]
     """Each value, followed by its standard error and its worst case within the tolerances, where a row has those."""
     values, columns = [values_of(row) for row in rows], []
     for name in [name for name in names if any(cells.get(name) is not None for cells in values)]:
-        unit = spec.units.get(name, "")
+        unit, limits = spec.units.get(name, ""), limits_of(spec, name)
         decades = name in spec.objectives and spec.objectives[name].log
-        columns.append(TableColumn(name, unit, [cells.get(name) for cells in values], decades=decades))
+        columns.append(TableColumn(name, unit, [cells.get(name) for cells in values], decades=decades, limits=limits))
         if any(errors := [(row.error or {}).get(name) for row in rows]):
             rounded = [None if error is None else brief(float(f"{error:.2g}")) for error in errors]
             columns.append(TableColumn(f"{name} +-", unit, rounded))
         if any(name in (row.worst_case or {}) for row in rows):
             worst = [(row.worst_case or {}).get(name) for row in rows]
             columns.append(
-                TableColumn(f"worst {name}", unit, worst, [_PREDICTED * (name in r.estimated) for r in rows])
+                TableColumn(
+                    f"worst {name}", unit, worst, [_PREDICTED * (name in r.estimated) for r in rows], limits=limits
+                )
             )
     return columns
 

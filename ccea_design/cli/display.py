@@ -16,8 +16,8 @@ from ccea_design.config.spec import Spec
 from ccea_design.errors import counted, listed, log
 from ccea_design.report.arrays import arrays_of
 from ccea_design.report.columns import unknown_columns
+from ccea_design.report.exchange import exchange_sentence
 from ccea_design.report.failures import by_reason
-from ccea_design.report.insights import exchange_sentence
 from ccea_design.report.summary import Summary
 from ccea_design.results import GROUPS, Evaluation, Insight, Row, brief, flat
 from ccea_design.run.solve.work_folders import WorkFolders
@@ -133,7 +133,7 @@ def _print_in_short(console: Console, summary: Summary, roles: list[tuple[Row, s
 
 def _advice(summary: Summary, insight: Insight) -> list[str]:
     sentences = []
-    if rate := exchange_sentence(summary.spec, summary.result, insight):
+    if rate := exchange_sentence(summary.spec, summary.result, summary.front, insight.evaluation):
         sentences.append(f"There, {rate}.")
     if insight.active:
         sentences.append(f"Active constraints: {listed(insight.active, 6)}.")

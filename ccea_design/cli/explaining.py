@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 from rich.cells import cell_len
@@ -53,8 +54,13 @@ def _introduction(found: explanation.Explanation) -> str:
     return text
 
 
+def _rounded_down(fit: float) -> str:
+    """So that no model reads as perfect, or as good enough, when it is not."""
+    return f"{math.floor(100 * fit + 1e-9) / 100 if math.isfinite(fit) else fit:.2f}"
+
+
 def _print_drivers(console: Console, spec: Spec, name: str, drivers: Drivers) -> None:
-    source = "" if drivers.fit is None else f": predicted by a model, fit {drivers.fit:.2f}"
+    source = "" if drivers.fit is None else f": predicted by a model, fit {_rounded_down(drivers.fit)}"
     if drivers.verdict == Verdict.FORMULA:
         source = ": computed from its formula"
     decades = ", by decades" if name in spec.objectives and spec.objectives[name].log else ""
@@ -73,5 +79,5 @@ def _print_drivers(console: Console, spec: Spec, name: str, drivers: Drivers) ->
         terminal.say(console, f"  {variable}{' ' * (width - cell_len(variable))}  {share:4.0%}  {bar}".rstrip())
     if rest := ranked[len(shown) :]:
         names = ", ".join(variable for variable, _ in rest) if len(rest) <= _BARS else f"{len(rest):,} other variables"
-        most = "under 1%" if rest[0][1] < 2 * _LEAST_SHARE else f"at most {rest[0][1]:.0%}"
+        most = "under 1%" if rest[0][1] < 2 * _LEAST_SHARE else f"at most {math.ceil(100 * rest[0][1])}%"
         terminal.prose(console, f"  {names}: {most}{' each' if len(rest) > 1 else ''}", "dim")

@@ -12,6 +12,7 @@ from rich.console import Console
 
 from ccea_design.cli import terminal
 from ccea_design.problem import Value
+from ccea_design.report.rounding import Limits, reads_true, rounded
 from ccea_design.results import brief
 
 _GUTTER = "  "
@@ -22,25 +23,33 @@ _WIDE = 100
 
 @dataclass(frozen=True)
 class TableColumn:
-    """`marks` has a sign to put before each value, or is empty. With `decades`, small values keep their digits."""
+    """`marks` has a sign to put before each value, or is empty. With `decades`, small values keep their digits.
+
+    A number that the column's format would misstate, or carry across one of the `limits`, gets digits of its own.
+    """
 
     name: str
     unit: str
     values: Sequence[Value | None]
     marks: Sequence[str] = ()
     decades: bool = False
+    limits: Limits = ()
 
     @cached_property
     def cells(self) -> list[str]:
         floats = [value for value in self.values if isinstance(value, float) and math.isfinite(value)]
         spec = ".3e" if self.decades and floats and max(floats) > _WIDE * min(floats) else number_format(floats)
         cells = [
-            format(value + 0.0, spec)
+            self._number(value + 0.0, spec)
             if isinstance(value, float)
             else _short(" ".join(terminal.clean(brief(value)).split()))
             for value in self.values
         ]
         return [mark + cell for mark, cell in zip(self.marks, cells)] or cells
+
+    def _number(self, value: float, spec: str) -> str:
+        text = format(value, spec)
+        return text if reads_true(text, value, self.limits) else rounded(value, self.limits)
 
     @cached_property
     def heading(self) -> list[str]:

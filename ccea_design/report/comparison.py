@@ -9,8 +9,8 @@ import numpy as np
 from ccea_design.config.spec import Spec
 from ccea_design.results import Evaluation, Row, brief
 
-# A change below this share reads as none.
-_UNNOTICEABLE = 0.0005
+# A change below this share is given without a number.
+_SLIGHT = 0.0005
 
 
 def best_rival(spec: Spec, design: Evaluation | Row, table: Sequence[Row]) -> tuple[Row, bool] | None:
@@ -37,12 +37,14 @@ def differences(spec: Spec, row: Row, design: Evaluation | Row) -> str:
     for name in spec.objectives:
         new, old = float(row.objectives[name]), float(design.objectives[name])
         word, share = "more" if new > old else "less", abs(new - old) / abs(old) if old else np.inf
-        if new == old or share < _UNNOTICEABLE:
+        if new == old:
             parts.append(f"the same {name}")
+        elif share < _SLIGHT:
+            parts.append(f"slightly {word} {name}")
         elif old > 0 and new > 0 and not 0.01 < new / old < 10:
             parts.append(f"{brief(max(new / old, old / new), 3)} times {'as much' if new > old else 'less'} {name}")
         elif old > 0 and new >= 0:
-            parts.append(f"{100 * share:.{int(share < 0.0095)}f} % {word} {name}")
+            parts.append(f"{brief(100 * share, 2)} % {word} {name}")
         else:
             parts.append(" ".join(filter(None, [brief(abs(new - old), 3), spec.units.get(name), word, name])))
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -5,6 +5,8 @@ All of it is read from the evaluations, with no model.
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 from ccea_design.arrays import Floats, Mask
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed
+from ccea_design.report.rounding import rounded_towards
 from ccea_design.report.summary import Summary
 from ccea_design.results import Row, brief, values_of
 from ccea_design.space.domains import Listed
@@ -26,7 +29,9 @@ _STEADY, _PERFECT, _FEWEST_ROWS = 0.8, 0.97, 3
 _NAMED = 6
 # One side of a variable is blamed if it holds this share of the failures, and this share of its evaluations failed.
 _BLAMED, _FEWEST_FAILURES = 0.8, 5
-_DIGITS = 3
+_DIGITS, _ALL_DIGITS = 3, 15
+# A variable is said to be on its bound, and not just near it, within this share of its range: the table shows no gap.
+_ON_BOUND = 1e-4
 
 
 def table_positions(summary: Summary) -> Floats:
@@ -45,7 +50,7 @@ def table_sentences(summary: Summary) -> list[str]:
     active = {name: axis for axis, name in enumerate(spec.free) if None not in values[name]}
     moving = {name: x[:, axis] for name, axis in active.items() if _moves(spec, name, x[:, axis])}
     same = {name: values[name] for name in active if name not in moving}
-    return [*_in_common(summary, same), *_along_the_front(spec, rows, moving, values)]
+    return [*_in_common(summary, same, x), *_along_the_front(spec, rows, moving, values)]
 
 
 def _is_choice(spec: Spec, name: str) -> bool:
@@ -67,31 +72,52 @@ def _ends(first: Any, last: Any) -> tuple[str, str]:
     return brief(first, digits), brief(last, digits)
 
 
+def _span(values: list[Any]) -> str:
+    """As in "between 1.23 and 1.25", rounded outwards so that it takes in every value."""
+    low, high = min(values), max(values)
+    if low == high:
+        return f"= {brief(low)}"
+    digits = next((d for d in range(_DIGITS, 16) if brief(low, d) != brief(high, d)), _DIGITS)
+    return f"between {_outwards(low, digits, up=False)} and {_outwards(high, digits, up=True)}"
+
+
+def _outwards(value: Any, digits: int, up: bool) -> str:
+    if not isinstance(value, float):
+        return brief(value)
+    digits = max(digits, len(f"{abs(value):.0f}")) if abs(value) < 1e9 else digits  # `brief` shows all whole digits
+    return brief(rounded_towards(value, digits, up), digits)
+
+
 def _joined(parts: list[str]) -> str:
     if len(parts) > _NAMED:
         return listed(parts, _NAMED)
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def _in_common(summary: Summary, same: dict[str, list[Any]]) -> Iterator[str]:
+def _in_common(summary: Summary, same: dict[str, list[Any]], x: Floats) -> Iterator[str]:
     spec, insights = summary.spec, summary.result.insights
     bounded = set()
     for end in ("upper", "lower"):
         if names := [name for name in same if all(insight.at_bound.get(name) == end for insight in insights)]:
             bounded.update(names)
             place = f"its {end} bound" if len(names) == 1 else f"their {end} bounds"
-            yield f"All have {_joined(names)} on {place}."
+            away = np.abs(x - (end == "upper")).max(axis=0)
+            on = all(
+                gap <= _ON_BOUND or domain.grid is not None
+                for (name, domain), gap in zip(spec.free.items(), away)
+                if name in names
+            )
+            yield f"All have {_joined(names)} {'on' if on else 'on or near'} {place}."
     parts = []
     for name, values in same.items():
         if name not in bounded:
-            low, high = (values[0], values[0]) if _is_choice(spec, name) else (min(values), max(values))
-            words = f"= {brief(low)}" if low == high else "between {} and {}".format(*_ends(low, high))
+            words = _span(values[:1] if _is_choice(spec, name) else values)
             parts.append(_with_unit(spec, name, f"{name} {words}"))
     if parts:
         yield f"All have {_joined(parts)}."
     inequalities = [name for name, rule in spec.constraints.items() if not rule.equality]
     if tight := [name for name in inequalities if all(name in insight.active for insight in insights)]:
-        yield f"All are at the limit of {_joined(tight)}."
+        yield f"All are at or near the limit of {_joined(tight)}."
 
 
 def _ranks(values: Floats) -> Floats:
@@ -123,6 +149,8 @@ def _along_the_front(
             verb, steady = "changes", np.count_nonzero(np.diff(positions[order])) == 1
         else:
             verb = "grows" if change > 0 else "falls"
+            if (np.sign(change) * np.diff(positions[order]) < 0).any():
+                verb = f"mostly {verb},"
             steady = np.sign(change) * agreement[objective] >= needed
         if steady and len(rows) >= _FEWEST_ROWS:
             trends[objective].append(_with_unit(spec, name, f"{name} {verb} from {first} to {last}"))
@@ -132,7 +160,7 @@ def _along_the_front(
         if parts:
             yield f"Towards {'less' if spec.objectives[objective].sign > 0 else 'more'} {objective}, {_joined(parts)}."
     if unsteady:
-        yield f"They differ in {_joined(unsteady)}, with no steady trend."
+        yield f"They differ in {_joined(unsteady)}{', with no clear trend' * (len(rows) >= _FEWEST_ROWS)}."
 
 
 def failure_sentence(summary: Summary) -> str:
@@ -151,12 +179,29 @@ def failure_sentence(summary: Summary) -> str:
     caught, total = int((held & failed).sum()), int(failed.sum())
     if caught < _BLAMED * max(total, held.sum()) or (held & ~failed).sum() > (~failed).sum() / 2:
         return ""
-    if (value := outcomes.history.variables[name].item(rows[edge])) is None:
+    column = outcomes.history.variables[name].tolist()
+    if (value := column[rows[edge]]) is None:
         return ""
-    place = _with_unit(spec, name, f"{name} {words} {brief(value, _DIGITS + 1)}")
+    if words != "=" and any(isinstance(other, str) for other in column):  # left by an earlier design file
+        return ""
+    # The counts are those of the sentence as it reads: over every evaluation in which the variable is in use.
+    side = {"=": operator.eq, "at or below": operator.le, "at or above": operator.ge}[words]
+    within = np.array([other is not None and side(other, value) for other in column])
+    caught, total, worked = (int(mask.sum()) for mask in (within & ~outcomes.ok, ~outcomes.ok, within & outcomes.ok))
+    if caught < _BLAMED * max(total, caught + worked):
+        return ""
+    beyond = [other for other, inside in zip(column, within) if other is not None and not inside]
+    text = brief(value, _ALL_DIGITS) if words == "=" else _border(value, beyond, up=words == "at or below")
+    place = _with_unit(spec, name, f"{name} {words} {text}")
     count = f"All {total:,}" if caught == total else f"{caught:,} of the {total:,}"
-    worked = int(held.sum()) - caught
     return f"{count} failed evaluations have {place}, where {f'only {worked:,}' if worked else 'none'} worked."
+
+
+def _border(value: Any, beyond: list[Any], up: bool) -> str:
+    """A short number between `value`, which it may equal, and all the values `beyond` it."""
+    nearest = min(beyond, default=math.inf) if up else max(beyond, default=-math.inf)
+    texts = (_outwards(value, digits, up) for digits in range(_DIGITS + 1, _ALL_DIGITS + 1))
+    return next((text for text in texts if (float(text) < nearest if up else float(text) > nearest)), repr(value))
 
 
 def _suspect_sides(positions: Floats, failed: Mask, choice: bool) -> Iterator[tuple[str, Mask, int]]:

@@ -55,6 +55,7 @@ class Summary:
     pending: list[Proposal] = field(default_factory=list)
     comparison: str = ""
     expected: Floats | None = None  # as `Table` has it
+    design_path: str | None = None  # from the run folder; empty if no file can continue the run, None if not stored
 
     @property
     def front_numbers(self) -> list[int]:

@@ -10,9 +10,11 @@ from ccea_design.arrays import Floats, as_numbers
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed
 from ccea_design.evaluation.outcomes import Outcomes, State
-from ccea_design.results import GROUPS, Row, Stop, brief
+from ccea_design.report.rounding import rounded
+from ccea_design.results import GROUPS, Row, Stop
 
-_SHOWN = 5
+_SHOWN, _DIGITS = 5, 5
+_UNFINISHED = (Stop.RUNNING, Stop.INTERRUPTED, Stop.ERROR, Stop.TIME, Stop.WAITING)
 
 
 def closest_misses(
@@ -27,7 +29,7 @@ def closest_misses(
     rows = np.flatnonzero(source.state <= State.INFEASIBLE if simulated else source.applies)
     if not len(rows) or not spec.constraints:
         return [], []
-    values = np.column_stack([as_numbers(column)[rows] for column in source.history.constraints.values()])
+    values = own = np.column_stack([as_numbers(column)[rows] for column in source.history.constraints.values()])
     if simulated and expected is not None:
         values = np.where(np.isnan(worst := expected[rows, len(spec.objectives) :]), values, worst)
     lower, upper = spec.bounds
@@ -45,15 +47,35 @@ def closest_misses(
             Row(evaluation=design.evaluation if simulated else None, region=None, inside=False, gap=gap, **groups)
         )
 
-    unfinished = stop in (Stop.RUNNING, Stop.INTERRUPTED, Stop.ERROR, Stop.TIME, Stop.WAITING)
-    so_far, advice = (" so far", "") if unfinished else ("", " Relax it, or widen the variables' bounds.")
     within = " within its tolerances" if spec.tolerances and simulated else ""
     never = [
-        f"No design{so_far} met the constraint on {name}{within}: it must be {bounds.rule}, and the closest was "
-        f"{brief(float(values[violation[:, column].argmin(), column]))}.{advice}"
-        for column, (name, bounds) in enumerate(spec.constraints.items())
-        if violation[:, column].all()
+        _never_met(spec, name, values[:, column], own[:, column], within, stop)
+        for column, name in enumerate(spec.constraints)
+        if not (excess[:, column] <= 0).any()
     ]
-    blamed = listed(misses[0].gap) or "a constraint that cannot be computed"
-    together = f"Each constraint was met by some design, but never all at once. The closest design breaks {blamed}."
-    return misses, never[:_SHOWN] or [together]
+    return misses, never[:_SHOWN] or [_not_together(misses[0], excess, stop)]
+
+
+def _never_met(spec: Spec, name: str, values: Floats, own: Floats, within: str, stop: Stop) -> str:
+    """`values` (n,) are those that count, which with noise or tolerances may differ from the designs' `own`."""
+    rule, opening = spec.constraints[name], "No design so far" if stop in _UNFINISHED else "No design"
+    if np.isnan(values).all():
+        return f"{opening} gave a value for the constraint on {name}."
+    closest = int(np.nanargmin(rule.badness(values)))
+    value = rounded(float(values[closest]), [(rule.lower, rule.upper)], _DIGITS)
+    value += "" if values[closest] == own[closest] else " as estimated"
+    advice = " Relax it, or widen the variables' bounds."
+    if stop != Stop.EXHAUSTED:
+        advice = "" if stop in _UNFINISHED else f"{advice} A longer search may also find one."
+    return (
+        f"{opening} met the constraint on {name}{within}: it must be {rule.rule}, and the closest was {value}.{advice}"
+    )
+
+
+def _not_together(closest: Row, excess: Floats, stop: Stop) -> str:
+    """`excess` (n, constraints) is how far each design lies beyond each limit."""
+    if (excess <= 0).all(axis=1).any():
+        return "The designs that met every constraint when first simulated did not pass their further checks."
+    blamed = f"breaks {listed(closest.gap)}" if closest.gap else "lacks a value for one of them"
+    so_far = " so far" if stop in _UNFINISHED else ""
+    return f"Each constraint was met by some design, but never all at once{so_far}. The closest design {blamed}."

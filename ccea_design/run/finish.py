@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ccea_design.errors import SimulatorError
 from ccea_design.evaluation.judge import outcomes_of
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.report import files
+from ccea_design.report.page.commands import relative_path
 from ccea_design.report.summary import Ending, Summary, summarise
 from ccea_design.results import Stop
 from ccea_design.run import baseline, beliefs
@@ -27,7 +29,14 @@ def described(run: OpenRun) -> dict[str, object]:
     """What the store needs to show the run without its design file."""
     path = run.spec.folder / Path(run.project.document.name).name
     file = fingerprint.of_files([path] if path.is_file() else [], run.spec.folder)
-    return {"design": run.spec.snapshot(), "design_file": file, "budget": run.budget, "checked_only": False}
+    way = relative_path(path, run.folder) if file and not run.project.source.function else ""
+    return {
+        "design": run.spec.snapshot(),
+        "design_file": file,
+        "design_path": way,
+        "budget": run.budget,
+        "checked_only": False,
+    }
 
 
 def summary_of(
@@ -55,7 +64,8 @@ def summary_of(
         for n, d in enumerate(store.get("refused", []))
     ]
     never_simulated = outcomes_of(spec.without_simulator(), Simulations.of(refused))
-    return summarise(spec, outcomes, verification.table_of(spec, records, outcomes), never_simulated, ending)
+    summary = summarise(spec, outcomes, verification.table_of(spec, records, outcomes), never_simulated, ending)
+    return replace(summary, design_path=store.get("design_path"))
 
 
 def conclude(run: OpenRun, stop: Stop, evaluated: bool) -> Summary:

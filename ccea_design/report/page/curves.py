@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +11,7 @@ from ccea_design.arrays import Floats
 from ccea_design.config.spec import Spec
 from ccea_design.report.arrays import abscissa_of, arrays_of, keeping_peaks
 from ccea_design.report.page.points import Selection
+from ccea_design.report.rounding import limits_of, packed
 from ccea_design.report.summary import Summary
 from ccea_design.results import Evaluation, Row
 
@@ -68,14 +68,6 @@ def _curve(spec: Spec, name: str, across: str | None, arrays: dict[str, Floats])
         "name": output,
         "case": case,
         "across": spec.split_case(across)[1] if across else None,
-        "x": _shortened(arrays[across][kept]) if across else kept.tolist(),
-        "y": _shortened(arrays[name][kept]),
+        "x": packed(arrays[across][kept], _DIGITS) if across else kept.tolist(),
+        "y": packed(arrays[name][kept], _DIGITS, limits_of(spec, name)),
     }
-
-
-def _shortened(values: Floats) -> list[float]:
-    """With as many significant digits as the spread needs, so that values over many decades keep theirs."""
-    finite = values[np.isfinite(values)]
-    spread = float(finite.max()) - float(finite.min()) if len(finite) else 0.0
-    hidden = math.log10(float(np.abs(finite).max()) / spread) if 0 < spread < math.inf else 0.0
-    return [float(f"{value:.{_DIGITS + max(math.ceil(hidden), 0)}g}") for value in values.tolist()]

@@ -11,9 +11,10 @@ from ccea_design.analysis.convergence import approach
 from ccea_design.analysis.models import thinned
 from ccea_design.config.regions import in_words
 from ccea_design.report.columns import essential_columns
+from ccea_design.report.exchange import Rates
 from ccea_design.report.failures import by_reason
-from ccea_design.report.insights import exchange_sentence, exchange_steps
 from ccea_design.report.page import geometry
+from ccea_design.report.page.commands import commands
 from ccea_design.report.page.curves import curves
 from ccea_design.report.page.points import columns, points, select
 from ccea_design.report.page.predictions import predictions
@@ -33,7 +34,8 @@ def page_data(summary: Summary) -> dict[str, Any]:
         **{name: getattr(result, name) for name in _FACTS},
         "version": __version__,
         "method": spec.search.method,
-        "file": _design_file(summary),
+        "commands": commands(summary),
+        "checks": bool(spec.tolerances or spec.search.noisy),
         "feasible": int(result.history.fixed["feasible"].sum()),
         "objectives": list(spec.objectives),
         "scale": [[ends.best, ends.worst] for ends in result.scale.values()],
@@ -61,24 +63,17 @@ def page_data(summary: Summary) -> dict[str, Any]:
     }
 
 
-def _design_file(summary: Summary) -> str:
-    """Its name alone, where the run folder tells it: the page is handed on, and should not give paths away."""
-    folder = summary.result.folder
-    beside = folder.with_suffix(".toml") if folder and folder.suffix == ".run" else None
-    return beside.name if beside and beside.is_file() and beside.name.isprintable() else ""
-
-
 def _rows(summary: Summary, table: list[Row]) -> list[dict[str, Any]]:
     spec, result = summary.spec, summary.result
-    steps = exchange_steps(result)
+    rates = Rates.of(spec, result, summary.front)
     advice = {
         insight.evaluation: {
             "knee": insight.knee,
-            "exchange": exchange_sentence(spec, result, insight, steps),
+            "exchange": rates.sentence(position),
             "active": insight.active,
             "bounds": list(insight.at_bound.items()),
         }
-        for insight in result.insights
+        for position, insight in enumerate(result.insights)
     }
     regions: dict[str | None, int] = {region.name: index for index, region in enumerate(spec.regions)}
     return [

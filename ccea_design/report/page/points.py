@@ -10,6 +10,8 @@ import numpy as np
 from ccea_design.analysis.models import thinned
 from ccea_design.arrays import Ints
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import State
+from ccea_design.report.rounding import limits_of
 from ccea_design.report.summary import Summary
 from ccea_design.results import GROUPS, Row, values_of
 from ccea_design.space.domains import Domain, Listed
@@ -71,7 +73,7 @@ def points(summary: Summary, selection: Selection) -> dict[str, Any]:
     cells = [values_of(row) for row in table]
     stored = {number: point for point, number in enumerate(selection.numbers) if number}
     every_row = np.searchsorted(outcomes.numbers, list(stored))
-    failed = np.flatnonzero(~outcomes.ok[rows])
+    explained = np.flatnonzero(~history.fixed["feasible"][rows] & (history.fixed["message"][rows] != ""))
     return {
         "total": len(history) + len(selection.numbers) - len(stored),
         "detailed": len(table) + len(detailed),
@@ -84,7 +86,7 @@ def points(summary: Summary, selection: Selection) -> dict[str, Any]:
         },
         "reasons": {
             len(table) + index: message.partition("\n")[0][:_REASON_LETTERS]
-            for index, message in zip(failed.tolist(), history.fixed["message"][rows[failed]].tolist())
+            for index, message in zip(explained.tolist(), history.fixed["message"][rows[explained]].tolist())
         },
         "values": [
             [row.get(name) for row in cells] + column[rows if name in history.objectives else detailed].tolist()
@@ -98,6 +100,7 @@ def _kinds(summary: Summary, rows: Ints) -> list[str]:
     kinds = {
         "failed": ~outcomes.ok[rows],
         "outside": ~outcomes.applies[rows],
+        "incomplete": outcomes.state[rows] == State.INCOMPLETE,
         "front": np.isin(rows, summary.front.rows if summary.front else []),
         "dominated": outcomes.history.fixed["feasible"][rows],
     }
@@ -131,6 +134,8 @@ def _quantity(spec: Spec, name: str) -> dict[str, Any]:
         described |= {"sign": objective.sign, "decades": objective.log}
     if bounds := spec.constraints.get(name):
         described |= {"rule": bounds.rule, "limits": [bounds.lower, bounds.upper]}
+    if limits := limits_of(spec, name):
+        described["intervals"] = limits
     if tolerance := spec.tolerances.get(name):
         described["tolerance"] = f"{100 * tolerance.size:g} %" if tolerance.relative else f"{tolerance.size:g}"
     if name not in spec.variables and (parts := spec.split_case(name))[0]:

@@ -18,6 +18,7 @@ from ccea_design.errors import log
 from ccea_design.report import explanation
 from ccea_design.report.page.points import Selection
 from ccea_design.report.patterns import table_positions
+from ccea_design.report.rounding import Limits, limits_of, packed
 from ccea_design.report.summary import Summary
 
 
@@ -39,8 +40,8 @@ _FEWEST_DESIGNS = 100
 _MOST_QUANTITIES, _MOST_VARIABLES = 16, 120
 # Response curves: for so many variables, at so many values. Each curve is about 100 pixels wide.
 _SWEPT_VARIABLES, _STEPS = 12, 17
-# Of a quantity's spread: finer than a pixel.
-_DIGITS = 3
+# Of a curve's values, more than the page shows; and of their uncertainty.
+_DIGITS, _STD_DIGITS = 6, 3
 
 
 def predictions(summary: Summary, selection: Selection) -> dict[str, Any] | None:
@@ -105,6 +106,7 @@ def _responses(models: Models, drivers: dict[str, Drivers], points: list[int], x
         part[:, shown].reshape(len(x), len(moved), len(shown)).transpose(0, 2, 1)
         for part in models.predict(space.snap(swept.reshape(-1, space.dimensions)))
     )
+    limits = [_limits(models, models.names[column]) for column in shown]
     return {
         "quantities": [models.names[column] for column in shown],
         "sweeps": [
@@ -112,19 +114,25 @@ def _responses(models: Models, drivers: dict[str, Drivers], points: list[int], x
             for axis, own in zip(axes, steps)
         ],
         "designs": {
-            point: {"at": x[index, axes].round(4).tolist(), **_rounded(mean[index], std[index])}
+            point: {"at": x[index, axes].round(4).tolist(), **_packed(mean[index], std[index], limits)}
             for index, point in enumerate(points)
         },
     }
 
 
-def _rounded(mean: Floats, std: Floats) -> dict[str, list[list[float]]]:
-    """Both (q, steps), without the digits that cannot be seen."""
-    spans = np.nan_to_num(np.fmax.reduce(mean, axis=1) - np.fmin.reduce(mean, axis=1))
-    decimals = [_DIGITS - math.floor(math.log10(span)) if span > 0 else 15 for span in spans.tolist()]
+def _limits(models: Models, name: str) -> Limits:
+    """A quantity's limits on the scale of its model."""
+    limits = limits_of(models.spec, name)
+    if not models.is_log(name):
+        return limits
+    return [(low, high) for low, high in np.log10(np.maximum(np.reshape(limits, (-1, 2)), 0.0)).tolist()]
+
+
+def _packed(mean: Floats, std: Floats, limits: list[Limits]) -> dict[str, list[list[float]]]:
+    """Both (q, steps). Each value is rounded by its own size, since one sweep may span many times what another does."""
     return {
-        key: [line.round(places).tolist() for line, places in zip(part, decimals)]
-        for key, part in (("mean", mean), ("std", std))
+        "mean": [packed(line, _DIGITS, own) for line, own in zip(mean, limits)],
+        "std": [packed(line, _STD_DIGITS) if line.any() else [0] * len(line) for line in std],
     }
 
 

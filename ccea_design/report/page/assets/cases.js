@@ -15,7 +15,7 @@ function caseCells(name, point) {
   const worst = new Set(judged).size > 1 ? Math.max(...judged) : NaN;
   return values.map((value, index) => {
     const style = `${judged[index] === worst ? "worst" : ""} ${whole && breaks(whole, value) ? "broken" : ""}`;
-    return html("td", { class: style, title: value ?? undefined }, brief(value));
+    return html("td", { class: style, title: value ?? undefined }, rounded(parts[index] ?? {}, value, 5));
   });
 }
 
@@ -32,7 +32,7 @@ function showCases(point) {
   ];
   const line = (one, index) => [
     one.name,
-    ...one.inputs.map(([, value]) => brief(value)),
+    ...one.inputs.map(([, value]) => brief(value, 10)),
     ...cells.map((own) => own[index]),
   ];
   put("cases-title", `${nameOf(point)} in each case`);

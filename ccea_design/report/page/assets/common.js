@@ -24,10 +24,16 @@ const KINDS = {
   dominated: { colour: "#d0d6dd", size: 5, symbol: "circle", key: "●", words: "feasible, but dominated" },
   front: { colour: "#8491a2", size: 5, symbol: "circle", key: "●", words: "on the front" },
 };
+// With tolerances or noise, the models decide what is on the front, and only the table's rows are checked.
+if (data.checks) {
+  KINDS.dominated.words = "feasible as simulated, but not on the front";
+  KINDS.front.words = "on the front, as predicted";
+}
 // These have no place among the objectives.
 const OTHER_KINDS = {
   failed: { colour: "#b3261e", size: 7, symbol: "triangle-down", key: "▼", words: "failed" },
-  outside: { colour: "#d0d6dd", key: "○", words: "outside the variables' bounds" },
+  outside: { colour: "#d0d6dd", key: "○", words: "ruled out by the design file" },
+  incomplete: { colour: "#d0d6dd", key: "○", words: "not simulated in every case" },
 };
 const BASELINE = { colour: "#8a2f9e", key: "★", words: "baseline" };
 const SOURCES = { imported: "imported", user: "your own", told: "told" };
@@ -109,6 +115,22 @@ function copyButton(label, text) {
   return button;
 }
 
+// A command to paste, with the folder that its paths start from.
+const commandBlock = (start, flags) => [
+  html("pre", { class: "command" }, start, flags && [" ", html("span", { class: "flags" }, flags)]),
+  html("p", { class: "hint" }, `Run it in ${data.commands.place}.`),
+];
+
+// The command that searches on. It has `--more`, since the run may have converged or spent its budget.
+function searchBlock(flags = "") {
+  const { search, more } = data.commands;
+  const block = commandBlock(search, data.manual ? "" : `${flags} --more ${more}`.trim());
+  if (data.stop === "running") block[1].append(" Wait until the solve that is running has ended.");
+  return block;
+}
+
+const canSearchOn = data.commands.search !== null && data.stop !== "exhausted";
+
 // ---- Words and numbers
 
 const whole = (count) => count.toLocaleString("en");
@@ -122,6 +144,22 @@ function brief(value, digits = 5) {
   const size = Math.abs(value);
   if (size >= 1e10 || (size > 0 && size < 1e-4)) return Number(value.toPrecision(digits)).toExponential();
   return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
+}
+
+// A number reads true if it is accurate to three digits, and on the value's own side of every limit.
+const LARGEST_ERROR = 0.005;
+const isWithin = (value, [low, high]) => value >= (low ?? value) && value <= (high ?? value);
+const readsTrue = (text, column, value) =>
+  Math.abs(Number(text) - value) <= LARGEST_ERROR * Math.abs(value) &&
+  (column.intervals ?? []).every((limits) => isWithin(value, limits) === isWithin(Number(text), limits));
+
+// A value of a column with so many digits, or with as many more as it needs to read true.
+function rounded(column, value, digits = digitsOf(column)) {
+  if (!Number.isFinite(value)) return brief(value);
+  for (let more = digits; more < 17; more++) {
+    if (readsTrue(brief(value, more), column, value)) return brief(value, more);
+  }
+  return String(value);
 }
 
 function extent(values, log) {
@@ -145,15 +183,12 @@ function digitsOf(column) {
   return column.digits;
 }
 
-const amount = (column, value) => `${brief(value, digitsOf(column))} ${column.unit}`.trim();
+const amount = (column, value) => `${rounded(column, value)} ${column.unit}`.trim();
 const fraction = (value, [low, high], log) => {
   if (low === high) return 0.5;
   return log ? Math.log(value / low) / Math.log(high / low) : (value - low) / (high - low);
 };
-const breaks = (column, value) =>
-  typeof value === "number" &&
-  column.limits &&
-  (value < (column.limits[0] ?? value) || value > (column.limits[1] ?? value));
+const breaks = (column, value) => typeof value === "number" && column.limits && !isWithin(value, column.limits);
 
 // ---- The scale: 0 at an objective's best value on the front, and 1 at its worst
 

@@ -11,7 +11,8 @@ function drawConvergence() {
     x: counts,
     y: curve.map((value) => (value === null ? null : Math.max(100 * value, SHORTFALL_FLOOR))),
     line: { color: regionColour(index), width: 2, shape: "hv" },
-    hovertemplate: "%{y:.2~f} % after %{x:,}<extra></extra>",
+    text: curve.map((value) => (100 * value > SHORTFALL_FLOOR ? brief(100 * value, 3) : `≤ ${SHORTFALL_FLOOR}`)),
+    hovertemplate: "%{text} % after %{x:,}<extra></extra>",
   }));
   const tickvals = [SHORTFALL_FLOOR, 0.1, 1, 10, 100, 1e3, 1e4, 1e6];
   const ticktext = tickvals.map((value) => (value === SHORTFALL_FLOOR ? "≤ 0.01 %" : `${whole(value)} %`));

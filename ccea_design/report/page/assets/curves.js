@@ -9,7 +9,8 @@ function curveTraces(point, name, look) {
     y,
     marker: { size: 4 },
     line: { width: 1.6, color: caseColour(one), ...look },
-    hovertemplate: "%{y:.5~g} at %{x:.5~g}<extra></extra>",
+    text: y.map((value, index) => `${value} at ${x[index]}`), // rounded already, with the limits in mind
+    hovertemplate: "%{text}<extra></extra>",
   }));
 }
 
@@ -56,7 +57,10 @@ function drawCurves() {
       designs[point] && charts.some(({ limits }) => limits) && "A red line is a limit. ",
       designs[point] && thinned && "Long arrays are thinned, and keep their peaks. ",
       leftOut && `${counted(leftOut, "more array")} did not fit. `,
-      `Every value: ccea-design show ${data.file || "FILE"} --evaluation ${points.numbers[point] ?? "N"} --json`,
+      points.numbers[point] !== null && [
+        `Every value, from ${data.commands.place}: `,
+        html("code", { class: "command" }, `${data.commands.show} --evaluation ${points.numbers[point]} --json`),
+      ],
     );
   });
 }

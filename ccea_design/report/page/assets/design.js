@@ -18,7 +18,7 @@ function gauge(shareOf, ends, point) {
 
 function valueLine(column, point, mark, below) {
   const value = column.values[point];
-  const number = html("b", { title: value ?? undefined }, brief(value, digitsOf(column)));
+  const number = html("b", { title: value ?? undefined }, rounded(column, value));
   const error = new Map(rows[point]?.error).get(column.name);
   const spread = error !== undefined ? brief(error, 2) : column.tolerance;
   const margin = spread && html("span", { class: "unit" }, ` ± ${spread}`);
@@ -28,8 +28,7 @@ function valueLine(column, point, mark, below) {
 
 function objectiveLine(column, point) {
   const index = objectives.indexOf(column);
-  const tidy = (end) => (!column.decades && Math.abs(end / spanOf(index)) < 1e-9 ? 0 : end);
-  const [best, worst] = (data.scale[index] ?? []).map((end) => brief(tidy(end), digitsOf(column) - 1));
+  const [best, worst] = (data.scale[index] ?? []).map((end) => rounded(column, end, digitsOf(column) - 1));
   const gap = hasFront && rows[point]?.gap.find(([name, size]) => name === column.name && size > 0);
   const mark = gap && badge(`misses by ${brief(gap[1], 3)}`, "broken");
   return valueLine(
@@ -42,8 +41,10 @@ function objectiveLine(column, point) {
 
 function variableLine(column, point) {
   const bound = rows[point]?.bounds?.find(([name]) => name === column.name);
-  const mark = column.fixed ? badge("fixed") : bound && badge(`on its ${bound[1]} bound`, "tight");
   const { range, log, values } = column;
+  const onEnd = range?.some((end) => rounded(column, end) === rounded(column, values[point]));
+  const place = bound && badge(`${onEnd ? "on" : "near"} its ${bound[1]} bound`, "tight");
+  const mark = column.fixed ? badge("fixed") : place;
   return valueLine(
     column,
     point,
@@ -59,8 +60,9 @@ function variableLine(column, point) {
 
 function constraintLine(column, point) {
   const active = rows[point]?.active?.includes(column.name) && badge("active", "tight");
-  const mark = breaks(column, column.values[point]) ? badge("broken", "broken") : active;
   const worst = new Map(rows[point]?.worst).get(column.name);
+  const broken = breaks(column, column.values[point]) || breaks(column, worst);
+  const mark = broken ? badge("broken", "broken") : active;
   const predicted = rows[point]?.estimated.includes(column.name) ? " (predicted)" : "";
   const within = worst === undefined ? "" : `; at worst ${amount(column, worst)} within the tolerances${predicted}`;
   return valueLine(column, point, mark, html("span", { class: "hint" }, `must be ${column.rule}${within}`));
@@ -74,7 +76,7 @@ function valueGroup(group, line, point) {
 function standing(point) {
   const row = rows[point];
   if (points.kinds[point] === "failed") return ["failed: ", points.reasons[point] || "no reason was given"];
-  if (!row) return [kindOf(point).words, "; not in the table"];
+  if (!row) return [kindOf(point).words, points.reasons[point] && ` (${points.reasons[point]})`, "; not in the table"];
   if (row.region === null) return ["breaks a constraint"];
   return [
     `${row.inside ? "in" : "outside"} region `,
@@ -96,11 +98,6 @@ function againstBaseline(point) {
     return `${words} ${own > base ? "more" : "less"} ${column.name}`;
   };
   return html("p", { class: "hint" }, `Against the baseline: ${objectives.map(change).join(", ")}.`);
-}
-
-function commandFor(verb, flags) {
-  const file = /^[\w.-]*$/.test(data.file) ? data.file || "FILE" : `"${data.file}"`;
-  return html("pre", {}, `ccea-design ${verb} ${file} `, html("span", { class: "flags" }, flags));
 }
 
 // Two columns with a tab between them, which a spreadsheet takes as cells; text that it would run is guarded.
@@ -126,10 +123,14 @@ function showDesign(point) {
     valueGroup("variables", variableLine, point),
     valueGroup("constraints", constraintLine, point),
     valueGroup("outputs", valueLine, point),
-    point >= points.detailed && [html("h3", {}, "Its other values"), commandFor("show", `--evaluation ${number}`)],
+    point >= points.detailed && [
+      html("h3", {}, "Its other values"),
+      commandBlock(data.commands.show, `--evaluation ${number}`),
+    ],
     hasFront &&
+      canSearchOn &&
       !overTime &&
       isPlaced(point) &&
-      !data.manual && [html("h3", {}, "Search around it"), commandFor("solve", `--around ${number} --more 50`)],
+      !data.manual && [html("h3", {}, "Search around it"), searchBlock(`--around ${number}`)],
   ).hidden = false;
 }

@@ -15,12 +15,13 @@ function shareCell(share) {
   return html("td", { class: share < 0.005 ? "share faint" : "share" }, cell);
 }
 
-const sourceOf = ({ verdict, fit }) =>
-  verdict === "formula" ? "from its formula" : `predicted, fit ${fit.toFixed(2)}`;
+// Rounded down, so that no model reads as perfect, or as good enough, when it is not.
+const fitOf = (fit) => `fit ${(Math.floor(100 * fit + 1e-9) / 100).toFixed(2)}`;
+const sourceOf = ({ verdict, fit }) => (verdict === "formula" ? "from its formula" : `predicted, ${fitOf(fit)}`);
 
 function withheldLines(drivers) {
   const notes = [...new Set(drivers.map(({ note }) => note).filter(Boolean))];
-  const label = ({ name, fit }) => (fit === null ? name : `${name} (fit ${fit.toFixed(2)})`);
+  const label = ({ name, fit }) => (fit === null ? name : `${name} (${fitOf(fit)})`);
   const names = (note) => drivers.filter((driver) => driver.note === note).map(label);
   const near = ({ name, nearby }) =>
     nearby &&
@@ -58,6 +59,9 @@ function drawDrivers() {
     known.length &&
       variables.length > shown.length &&
       `${whole(variables.length - shown.length)} more variables matter less. `,
-    leftOut && `The command ccea-design explain also has the other ${counted(leftOut, "output")}.`,
+    leftOut && [
+      `The other ${counted(leftOut, "output")}, from ${data.commands.place}: `,
+      html("code", { class: "command" }, data.commands.explain),
+    ],
   );
 }

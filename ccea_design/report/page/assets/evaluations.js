@@ -68,7 +68,7 @@ function drawEvaluations() {
       `The page holds ${whole(everyPoint.length)} of the ${whole(points.total)} evaluations. `,
     points.detailed < everyPoint.length && "Some have only their objectives here. ",
     leftOut && `${counted(leftOut, "more column")} did not fit. `,
-    "The file evaluations.csv has every value of every evaluation.",
+    "The file evaluations.csv has every evaluation, with all of its values but the arrays.",
   );
   show({});
   watch(mark);

@@ -29,6 +29,15 @@ function aimInWords() {
   return `${parts.filter(Boolean).join(", ")}.`;
 }
 
+function whyNoFront() {
+  if (!(data.evaluations + data.imported)) return "Nothing has been evaluated.";
+  if (points.kinds.includes("incomplete"))
+    return "No design is known to be feasible: some have not been simulated in every case.";
+  return data.feasible && data.checks
+    ? "No design was found that is expected to stay feasible when it is checked."
+    : "No feasible design was found.";
+}
+
 function drawHeader() {
   const fact = (value, label) => html("div", {}, html("dt", {}, label), html("dd", {}, value));
   const budget = data.spent > data.budget ? "" : ` of ${whole(data.budget)}`;
@@ -44,10 +53,9 @@ function drawHeader() {
     data.waiting && fact(whole(data.waiting), "pending"),
     fact(STOPS[data.stop] ?? data.stop, `${whole(data.spent)}${budget} spent`),
   );
-  const empty = data.evaluations + data.imported ? "No feasible design was found." : "Nothing has been evaluated.";
   put(
     "notes",
-    !hasFront && html("p", { class: "note grave" }, html("b", {}, empty)),
+    !hasFront && html("p", { class: "note grave" }, html("b", {}, whyNoFront())),
     data.notes.map((note) => html("p", { class: "note" }, note)),
   );
   put("footer", `ccea-design ${data.version} · ${data.method} search, seed ${data.seed}, batch ${data.batch}`);

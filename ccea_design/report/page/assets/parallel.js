@@ -34,10 +34,7 @@ function axisDrawing({ column, x, y, range }, pitch) {
   const text = (words, height, more = {}) =>
     svg("text", { x, y: height, "text-anchor": "middle", ...more }, shortened(words, letters));
   const end = (value, height) => {
-    const number = brief(
-      !column.decades && Math.abs(value) < 1e-9 * (range[1] - range[0]) ? 0 : value,
-      digitsOf(column) - 1,
-    );
+    const number = rounded(column, value, digitsOf(column) - 1);
     return svg("text", { x, y: height, "text-anchor": "middle" }, number); // never shortened: that would change it
   };
   const plate = (words, height) => {

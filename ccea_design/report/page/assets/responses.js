@@ -55,9 +55,10 @@ function showStep(event, column, variable, steps) {
   const { value, mean, std } = steps.reduce((a, b) => (Math.abs(a.x - across) <= Math.abs(b.x - across) ? a : b));
   const [low, middle, high] = [-1, 0, 1].map((side) => fromLevel(column, mean + side * RESPONSE.deviations * std));
   const exact = data.models.drivers.find(({ name }) => name === column.name).verdict === "formula";
+  const words = (number) => rounded(column, number, exact ? 5 : 4);
   const lines = [
-    `${column.name}: ${brief(middle, 4)} ${column.unit}`,
-    exact ? "from its formula" : `predicted; likely ${brief(low, 4)} to ${brief(high, 4)}`,
+    `${column.name}: ${words(middle)} ${column.unit}`,
+    exact ? "from its formula" : `predicted; likely ${words(low)} to ${words(high)}`,
   ];
   showWords(`${variable.name} = ${amount(variable, value)}`, lines, event);
 }
@@ -76,6 +77,14 @@ function responseChart(column, variable, steps, { y, here, base }, at, place) {
     sweepShapes(steps, y, variable.levels),
     Number.isFinite(here) && svg("circle", { class: "here", cx: at, cy: y(here), r: 4 }),
   );
+}
+
+// The two ends of a vertical scale, with as many digits as tell them apart.
+function endLabels(column, range) {
+  const labels = (digits) => range.map((end) => rounded(column, fromLevel(column, end), digits));
+  let digits = 3;
+  while (range[0] < range[1] && digits < 15 && new Set(labels(digits)).size < 2) digits++;
+  return labels(digits);
 }
 
 // The charts of one quantity, for the sweeps whose indices are in `block`.
@@ -110,8 +119,7 @@ function responseRow(name, index, point, block, width) {
   });
   const label = (words, down, more = {}) =>
     svg("text", { x: RESPONSE.left - 8, y: top + down, "text-anchor": "end", ...more }, words);
-  const tidy = (end) => (Math.abs(end) < 1e-3 * (range[1] - range[0]) ? 0 : end);
-  const [low, high] = range.map((end) => brief(fromLevel(column, tidy(end)), digitsOf(column) - 2));
+  const [low, high] = endLabels(column, range);
   const middle = RESPONSE.height / 2;
   return [
     label(shortened(name, 17), middle, { class: "name" }),
@@ -136,7 +144,8 @@ function sweepLabels(sweep, left, width, bottom) {
         text(shortened(brief(value), each), 5 + (width - 10) * sweep.at[k], bottom, "middle"),
       ),
     ];
-  const end = (value) => (variable.levels ? shortened(brief(value), letters >> 1) : brief(value, 4));
+  const digits = digitsOf(variable) - 1;
+  const end = (value) => (variable.levels ? shortened(brief(value), letters >> 1) : brief(value, digits));
   return [title, text(end(sweep.values[0]), 0, bottom, "start"), text(end(sweep.values.at(-1)), width, bottom, "end")];
 }
 

@@ -3,9 +3,10 @@
 const TABLE_CELLS = 40000;
 const TABLE_COLUMNS = 60;
 
-// One number of decimals for a whole column, so that its digits line up.
+// One number of decimals for a whole column, so that its digits line up. A value that they would misstate has its own.
 function cellFormat(column, count = rows.length) {
-  const numbers = column.values.slice(0, count).filter((value) => typeof value === "number");
+  const numbers = column.values.filter((value, point) => isNumber(value) && point < count);
+  const shown = [...numbers, column.values[data.baseline]].filter((value) => isNumber(value));
   const sizes = numbers
     .map(Math.abs)
     .filter(Boolean)
@@ -13,10 +14,11 @@ function cellFormat(column, count = rows.length) {
   const [digits, top] = [digitsOf(column) - 1, Math.floor(Math.log10(sizes.at(-1) ?? 1))];
   const typical = Math.floor(Math.log10(sizes[sizes.length >> 2] ?? 1));
   let decimals = Math.max(digits - 1 - top, top - typical < 5 ? 2 - typical : 0, 0);
-  while (decimals > 0 && decimals < 100 && numbers.every((n) => Number(n.toFixed(decimals - 1)) === n)) decimals--;
+  while (decimals > 0 && decimals < 100 && shown.every((n) => Number(n.toFixed(decimals - 1)) === n)) decimals--;
   const powers = top < -4 || top > 9 || (column.decades && sizes[0] < 0.01 * sizes.at(-1));
   const format = powers ? (value) => value.toExponential(digits - 1) : (value) => value.toFixed(decimals);
-  return (value) => (typeof value === "number" ? format(value) : brief(value));
+  return (value) =>
+    typeof value === "number" && readsTrue(format(value), column, value) ? format(value) : rounded(column, value, 3);
 }
 
 function markOf(column, point) {

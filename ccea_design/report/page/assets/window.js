@@ -14,16 +14,17 @@ function roundedOutwards(ends, decades) {
     const power = Math.floor(Math.log10(decades ? Math.min(end, high - low) : high - low)) - 1;
     return Number(`${outwards(end / 10 ** power)}e${power}`);
   };
-  const rounded = [round(low, Math.floor), round(high, Math.ceil)];
-  return rounded[0] < rounded[1] ? rounded : null;
+  const outer = [round(low, Math.floor), round(high, Math.ceil)];
+  return outer[0] < outer[1] ? outer : null;
 }
 
 const tomlKey = (name) => (/^[A-Za-z0-9_-]+$/.test(name) ? name : JSON.stringify(name));
 const tomlNumber = (value) => (Math.abs(value) >= 1e15 ? value.toExponential() : String(value));
 
 function regionBlock(limits) {
+  const taken = [...regions.map((region) => region.name), ...data.commands.taken];
   let name = "window";
-  for (let n = 2; regions.some((region) => region.name === name); n++) name = `window${n}`;
+  for (let n = 2; taken.includes(name); n++) name = `window${n}`;
   const entries = limits.map(([column, ends]) => `${tomlKey(column.name)} = [${ends.map(tomlNumber).join(", ")}]`);
   return `[[regions]]\nname = "${name}"\nlimits = { ${entries.join(", ")} }\n`;
 }
@@ -36,10 +37,13 @@ function showWindow(range) {
   if (limits.some(([, ends]) => !ends)) return;
   const within = (point) => limits.every(([{ values }, [low, high]]) => values[point] >= low && values[point] <= high);
   const held = hasFront ? ofKind("table", "front").filter(within).length : 0;
-  const found = held
-    ? `It holds ${counted(held, "design")} of the front as drawn.`
-    : "The front found so far misses it.";
-  put("window-words", `To search this window, paste this into the design file and solve again. ${found}`);
+  const found = held ? `It holds ${counted(held, "design")}` : "It holds no design";
+  const then = canSearchOn ? "run the command below it" : "solve again";
+  put(
+    "window-words",
+    `To search this window, paste this at the end of the design file, and ${then}. ${found} of the front as drawn.`,
+  );
+  put("window-command", canSearchOn && searchBlock());
   put("window-toml", regionBlock(limits));
   byId("window").hidden = false;
   byId("window").scrollIntoView({ block: "nearest" });
