@@ -39,7 +39,7 @@ def write_sheet(path: Path, title: str, named: Columns, units: Mapping[str, str]
         columns = named
     if path.suffix.lower() == ".csv":
         # Without a byte-order mark, Excel reads UTF-8 as its local code page.
-        files.write_text(path, csv_chunks(columns, guarded=columns), encoding="utf-8-sig")
+        files.write_text(path, csv_chunks(columns), encoding="utf-8-sig")
     else:
         with files.replacing(path) as draft:
             write_workbook(draft, title, columns)

@@ -44,12 +44,10 @@ def write_report(summary: Summary, folder: Path) -> Path:
 
 def write_run(summary: Summary, folder: Path) -> None:
     result: Result = summary.result
-    # A simulator's text is not the user's own, so it is never left for a spreadsheet to run as a formula.
-    guarded = {*result.history.outputs, "message"} | (set(summary.spec.quantities) - set(summary.spec.variables))
     writers: dict[str, Callable[[Path], object]] = {
         RESULT: lambda path: write_text(path, [json_text(result.to_dict())]),
-        FRONT: lambda path: write_text(path, csv_chunks(front_columns(result), guarded)),
-        EVALUATIONS: lambda path: write_text(path, csv_chunks(history_columns(result), guarded)),
+        FRONT: lambda path: write_text(path, csv_chunks(front_columns(result))),
+        EVALUATIONS: lambda path: write_text(path, csv_chunks(history_columns(result))),
         REPORT: lambda path: write_report(summary, path.parent),
     }
     for name, write in writers.items():
