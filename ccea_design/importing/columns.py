@@ -2,32 +2,38 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 from ccea_design.config.spec import Spec
-from ccea_design.errors import InputError
+from ccea_design.errors import InputError, listed, log
+from ccea_design.importing import rows as row_rules
 from ccea_design.importing.cells import Reader, is_worded
 from ccea_design.importing.delimited import read_delimited
+from ccea_design.importing.detection import ASK_FOR_LIMIT
 from ccea_design.importing.headers import Layout, Names, lay_out
-from ccea_design.importing.numbers import number, unguarded
-from ccea_design.importing.sheet import Line, Sheet
+from ccea_design.importing.numbers import unguarded
+from ccea_design.importing.sheet import Line, Unreadable
+from ccea_design.importing.sheet import raise_mistakes as raise_mistakes
 from ccea_design.importing.workbook import read_workbook
 from ccea_design.problem import Value
 
 FAILED = ("failed", "fail", "timeout", "error")
-_MISTAKES = 20
+_NOTES = 6
 
 
 @dataclass(frozen=True)
 class Columns:
-    """`rows` hold designs; `asides` has the lines of comments and sums. `reader` collects the mistakes in cells."""
+    """`rows` hold designs; `asides` has the lines of comments and sums. `reader` collects the mistakes in cells.
+
+    `told` is true for the sheet of a `tell`, and false for a start file.
+    """
 
     spec: Spec
     layout: Layout
     rows: list[Line]
     asides: list[int]
     reader: Reader
+    told: bool
 
     def cells(self, name: str) -> list[Value]:
         return self._column(self.layout.known.get(name))
@@ -40,16 +46,40 @@ class Columns:
         ]
 
     def outputs(self, failures: list[str]) -> dict[str, list[Value | None]]:
-        """An output must be a number unless formulas only compare it. What a failed row holds does not matter."""
+        """An output must be a number unless formulas only compare it. What a failed row holds does not matter.
+
+        Warns of detection limits and of results that are missing for a reason, so read the variables first.
+        """
         spec, reader = self.spec, self.reader
-        outputs = {name: reader.anything(self._column(index)) for name, index in self.layout.further.items()}
+        outputs = {name: reader.anything(name, "", self._column(index)) for name, index in self.layout.further.items()}
+        advice = (
+            'Correct it, or write "failed" if there was no result.' if self.told else "Correct it, or empty the cell."
+        )
         for name in [name for name in Names.outputs(spec) if name in self.layout.known]:
             own = ["" if failure else cell for cell, failure in zip(self.cells(name), failures)]
             unit = spec.units.get(name, "")
             outputs[name] = (
-                reader.numbers(name, unit, own, required=False) if spec.is_numeric(name) else reader.anything(own)
+                reader.results(name, unit, own, advice) if spec.is_numeric(name) else reader.anything(name, unit, own)
             )
+        if not reader.mistakes:
+            self._warn_of_cells()
         return outputs
+
+    def _warn_of_cells(self) -> None:
+        reader = self.reader
+        held = {line for line, _ in reader.undetected if self.told}
+        without = "so nothing of that row is stored" if self.told else "so that result counts as missing"
+        again = " Then tell the sheet again." if self.told else ""
+        for cells, ending in (
+            (reader.scaled, ", and is read as shown."),
+            ([(line, text) for line, text in reader.limits if line not in held], "."),
+            (reader.errors, " is a spreadsheet's error, so that result counts as missing."),
+            (reader.undetected, f" gives no number, {without}. {ASK_FOR_LIMIT}{again}"),
+        ):
+            for line, text in sorted(cells)[:_NOTES]:
+                log.warning(f"{reader.place} {line}: {text}{ending}")
+            if rest := sorted({line for line, _ in sorted(cells)[_NOTES:]}):
+                log.warning(f"{reader.place} {listed(rest)}: more cells of that kind, read in the same way.")
 
     def _column(self, index: int | None) -> list[Value]:
         return [""] * len(self.rows) if index is None else [cells[index] for _, cells in self.rows]
@@ -62,56 +92,25 @@ def read_columns(data: bytes, name: str, spec: Spec, numbered: bool = False) -> 
     names = Names(spec, numbered)
     sheet = (read_workbook if data.startswith(b"PK\x03\x04") else read_delimited)(data, name, names)
     header_line, header = sheet.header
-    rows = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in sheet.rows if cells != header]
-    units = rows.pop(0)[1] if rows and _is_unit_row(rows[0][1][: len(header)], spec) else []
+    raise_mistakes(sheet.place, [(header_line, str(cell)) for cell in header if isinstance(cell, Unreadable)])
+    comments = row_rules.comment_lines(sheet, names)
+    given = [(line, cells) for line, cells in sheet.rows if cells != header and line not in comments]
+    rows = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in given]
+    units = rows.pop(0)[1] if rows and row_rules.is_unit_row(rows[0][1][: len(header)], names) else []
     layout, mistakes = lay_out(names, header, units)
-    if mistakes:
-        raise InputError(*(f"{sheet.place} {header_line}: {mistake}" for mistake in mistakes[:_MISTAKES]))
+    raise_mistakes(sheet.place, [(header_line, mistake) for mistake in mistakes])
+    used = {*spec.variables, *Names.outputs(spec), *names.identifying, "status", "message"}
     naming = [layout.known[own] for own in names.identifying if own in layout.known]
-    asides = {line for line, cells in rows if _is_aside(cells, layout, naming)}
+    row_rules.check_cells(sheet, rows, [index for own, index in layout.known.items() if own in used], naming)
+    asides = {line for line, cells in rows if row_rules.is_aside(cells, layout, naming)}
     rows = [row for row in rows if row[0] not in asides]
-    _check_widths(sheet, rows)
-    table = Columns(
-        spec, layout, rows, sorted(asides), Reader(sheet.place, [line for line, _ in rows], spec.search.start_decimal)
-    )
+    lines = [line for line, _ in rows]
+    kept = set(lines)
+    row_rules.check_widths(sheet, [row for row in given if row[0] in kept])
+    row_rules.warn_of_rows_above(sheet, len(layout.known))
+    reader = Reader(sheet.place, lines, spec.search.start_decimal, layout.units)
+    table = Columns(spec, layout, rows, sorted(asides | comments), reader, numbered)
     worded = {"message", *(own for own, domain in spec.variables.items() if is_worded(domain))}
     numeric = ((own, spec.units.get(own, ""), table.cells(own)) for own in layout.known if own not in worded)
     table.reader.settle_mark(numeric, sheet.mark)
     return table
-
-
-def _is_unit_row(cells: list[Value], spec: Spec) -> bool:
-    """Whether the row under the headers holds units: it has no number where a design would need one."""
-    words = [str(cell) for cell in cells if cell != ""]
-    if all(map(is_worded, spec.free.values())) or any(re.match(r"\W*\d(?!/)", word) for word in words):
-        return False
-    return len(words) > 1 or any(word[0] in "[(" or word in spec.units.values() for word in words)
-
-
-def _is_aside(cells: list[Value], layout: Layout, naming: list[int]) -> bool:
-    """Whether a row is a comment or a sum, and no design. `naming` has the columns that say which design it is."""
-    first = cells[0]
-    if isinstance(first, str) and not any(cell != "" for cell in cells[1:]) and len(layout.known) > 1:
-        return number(first, ".") is None and number(first, ",") is None
-    return bool(naming) and all(cells[index] == "" for index in naming)
-
-
-def _check_widths(sheet: Sheet, rows: list[Line]) -> None:
-    """Where commas separate, a long row or a number beyond the headers most likely means that a number was split."""
-    width = max(index for index, cell in enumerate(sheet.header[1], 1) if cell != "")
-    long = [
-        line
-        for line, cells in (rows if sheet.mark else ())
-        if any(cell != "" for cell in cells[len(sheet.header[1]) :])
-        or any(number(cell, ".") is not None for cell in cells[width : width + 1])
-    ]
-    advice = "A number or text with a comma in it needs quotes, or semicolons between the columns."
-    raise_mistakes(sheet.place, [(line, f"there are more values than the {width} headers. {advice}") for line in long])
-
-
-def raise_mistakes(place: str, mistakes: list[tuple[int, str]]) -> None:
-    if mistakes:
-        first = [f"{place} {line}: {text}" for line, text in sorted(mistakes)[:_MISTAKES]]
-        if len(mistakes) > _MISTAKES:
-            first[-1] += f"\nFurther down there are {len(mistakes) - _MISTAKES:,} more."
-        raise InputError(*first)

@@ -11,7 +11,7 @@ from itertools import islice
 from ccea_design.config.text import decode
 from ccea_design.errors import InputError
 from ccea_design.importing.headers import Names
-from ccea_design.importing.sheet import HEAD_ROWS, Line, Sheet, check_length, no_header
+from ccea_design.importing.sheet import COMMENT_MARKS, HEAD_ROWS, Line, Sheet, check_length, no_header
 from ccea_design.problem import Value
 
 # The comma comes last, so that a single column of decimal commas is not split.
@@ -35,12 +35,18 @@ def read_delimited(data: bytes, name: str, names: Names) -> Sheet:
         raise no_header(name, names)
     header, *rows = _records(lines, start, separator, name)
     if separator == _SPACES:
-        header = (header[0], header[1][1:]) if header[1][0] in ("#", "%") else header
-        rows = [row for row in rows if not str(row[1][0]).startswith(("#", "%"))]
+        header = (header[0], header[1][1:]) if header[1][0] in COMMENT_MARKS else header
+        starts = {word for choice in names.choices for word in choice.split()[:1]}
+        rows = [row for row in rows if row[1][0] in starts or not str(row[1][0]).startswith(COMMENT_MARKS)]
         spaced_choices = sorted((word.split() for word in names.words if " " in word), key=len, reverse=True)
         rows = [(number, _rejoined(cells, len(header[1]), spaced_choices)) for number, cells in rows]
         _check_aligned(name, header, rows)
-    return Sheet(f"{name}, line", header, rows, "." if separator in (",", _SPACES) else None)
+    above: list[Line] = [
+        (number, list(line.split(None if separator == _SPACES else separator)))
+        for number, line in enumerate(lines[:start], 1)
+        if line and not line.lstrip().startswith(COMMENT_MARKS)
+    ]
+    return Sheet(f"{name}, line", header, rows, separator, above)
 
 
 def _best_header(lines: list[str], separators: str, names: Names) -> tuple[tuple[int, int], int, str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from ccea_design.config.spec import Spec
@@ -64,11 +64,20 @@ class Names:
         return [*names, *(f"{case}.{name}" for case in spec.cases for name in names)]
 
     @property
+    def choices(self) -> list[str]:
+        lists = [domain.values for domain in self.spec.variables.values() if isinstance(domain, Listed)]
+        return [value for values in lists for value in values if isinstance(value, str)]
+
+    @property
     def words(self) -> list[str]:
         """The names, units and choices that a file is likely to hold."""
-        lists = [domain.values for domain in self.spec.variables.values() if isinstance(domain, Listed)]
-        choices = [value for values in lists for value in values if isinstance(value, str)]
-        return [*self._labels.values(), *self.spec.units.values(), *choices]
+        return [*self._labels.values(), *self.spec.units.values(), *self.choices]
+
+    def lacking(self, columns: Collection[str]) -> list[str]:
+        """The variables that need a column and have none."""
+        if self.numbered and "evaluation" in columns:
+            return []
+        return [name for name in self.spec.free if name not in columns and name not in self.spec.encoding.earlier]
 
     def match(self, header: Value) -> Match | None:
         text = unguarded(str(header))
@@ -94,6 +103,8 @@ def _readings(text: str) -> Iterator[tuple[str, str]]:
     """A header as a name and a unit. Dakota and NumPy put a comment mark before the first."""
     for whole in dict.fromkeys([text, text.lstrip("%# ")]):
         yield whole, ""
+        if whole.endswith("%"):
+            yield whole[:-1].rstrip(" ,/").removesuffix(" in"), "%"
         for opening, closing in ("[]", "()"):
             if whole.endswith(closing):
                 for start in sorted({whole.find(opening), whole.rfind(opening)} - {-1}, reverse=True):
@@ -102,17 +113,18 @@ def _readings(text: str) -> Iterator[tuple[str, str]]:
 
 @dataclass(frozen=True)
 class Layout:
-    """The column of each `known` name, and of each `further` output."""
+    """The column of each `known` name, and of each `further` output. `units` are those that the header gives."""
 
     known: dict[str, int]
     further: dict[str, int]
+    units: dict[str, str]
 
 
 def lay_out(names: Names, header: Sequence[Value], units: Sequence[Value]) -> tuple[Layout, list[str]]:
     """The columns, and the mistakes in the header. `units` is the row of units under it, if there is one."""
     spec, known, further, mistakes = names.spec, dict[str, int](), dict[str, int](), []
     matches = [names.match(cell) for cell in header]
-    words = "".join(map(str, header))
+    words, stated = "".join(map(str, header)), dict[str, str]()
     for index, match in sorted(enumerate(matches), key=lambda pair: pair[1].looseness if pair[1] else 99):
         title = " ".join(unguarded(str(header[index])).split())
         free = [name for name in match.names if name not in known] if match else []
@@ -124,6 +136,7 @@ def lay_out(names: Names, header: Sequence[Value], units: Sequence[Value]) -> tu
                 match.unit or (str(units[index]).strip("[]").removeprefix("-") if units else ""),
                 spec.units.get(name, ""),
             )
+            stated[name] = unit or ("-" if units and str(units[index]).strip("[]") == "-" else "")
             if not same_unit(unit, declared, caseless=words.isupper() or words.islower()):
                 mistakes.append(
                     f"the column {shown(title)} is in {unit}, but the design file has {name} in {declared}. "
@@ -132,14 +145,13 @@ def lay_out(names: Names, header: Sequence[Value], units: Sequence[Value]) -> tu
         elif match and _is_twin(spec, match, matches[known[match.names[0]]]):
             mistakes.append(f"two columns stand for {match.names[0]}. Remove or rename {shown(title)}.")
         elif title and title.isprintable():
-            further.setdefault(title.removeprefix("output."), index)
+            further.setdefault(name := title.removeprefix("output."), index)
+            stated.setdefault(name, "%" if "%" in title else "")
     spare = list(further)[:200]
-    missing = [name for name in spec.free if name not in known and name not in spec.encoding.earlier]
-    if missing and not mistakes and not (names.numbered and "evaluation" in known):
-        mistakes.append(
-            f"there is no column for {listed(missing)}. Each variable needs one.{renaming(missing[0], spare)}"
-        )
-    return Layout(known, further), mistakes
+    if (missing := names.lacking(known)) and not mistakes:
+        rule = "Each variable needs one" + (", unless a column evaluation numbers the rows" if names.numbered else "")
+        mistakes.append(f"there is no column for {listed(missing)}. {rule}.{renaming(missing[0], spare)}")
+    return Layout(known, further, stated), mistakes
 
 
 def _is_twin(spec: Spec, match: Match, holder: Match | None) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,11 +12,12 @@ from ccea_design.config.document import Document, plain
 from ccea_design.config.encoding import values_for
 from ccea_design.config.spec import Spec
 from ccea_design.config.text import read_bytes
-from ccea_design.errors import InputError, hint, listed, near_miss, shown
-from ccea_design.importing.cells import NOT_A_NUMBER, Reader, is_worded
+from ccea_design.errors import InputError, counted, hint, listed, log, near_miss, shown
+from ccea_design.importing.cells import Reader, is_worded
 from ccea_design.importing.columns import FAILED, Columns, raise_mistakes, read_columns
+from ccea_design.importing.detection import ASK_FOR_LIMIT, is_undetected, without_sign
 from ccea_design.importing.headers import renaming
-from ccea_design.importing.numbers import is_nothing, number
+from ccea_design.importing.numbers import digits_of, is_error, is_nothing, number
 from ccea_design.problem import Output, Value
 from ccea_design.space.domains import Listed
 
@@ -58,12 +60,14 @@ def read_measurements(path: Path, spec: Spec) -> list[Measurement]:
         advice = renaming(spec.needed[0], list(table.layout.further)[:200])
         raise InputError(f"{path.name}: there is no column for {listed(output_names(spec))}.{advice}")
     failures, marked = table.failures("as told"), _failed_cells(table, results)
-    outputs, variables, numbers = table.outputs(failures), _variables(table, spec), _numbers(table)
-    advice = 'is not a number. Correct it, or write "failed" if there was no result.'
-    mistakes = [(line, text.replace(NOT_A_NUMBER, advice)) for line, text in table.reader.mistakes]
-    raise_mistakes(table.reader.place, mistakes)
-    found = []
+    variables, numbers, outputs = _variables(table, spec), _numbers(table), table.outputs(failures)
+    raise_mistakes(table.reader.place, table.reader.mistakes)
+    _warn_of_unread(table, path.name)
+    _warn_of_unset(table, variables)
+    found, held_back = [], {line for line, _ in table.reader.undetected}
     for row, line in enumerate(table.reader.lines):
+        if line in held_back:
+            continue
         given, made = (
             {n: v for n, column in own.items() if (v := column[row]) is not None} for own in (outputs, variables)
         )
@@ -76,6 +80,37 @@ def read_measurements(path: Path, spec: Spec) -> list[Measurement]:
             Measurement(numbers[row], made if measured is not None or failure else {}, measured, failure, place, only)
         )
     return found
+
+
+def _warn_of_unread(table: Columns, name: str) -> None:
+    """Of rows that name no design, and of a column that may be a variable's, whose changes would be missed."""
+    if table.asides:
+        rows = counted(len(table.asides), "row")
+        log.warning(
+            f"{table.reader.place} {listed(table.asides, 6)}: passed over {rows} with no design. "
+            "A result needs its evaluation number or its variables."
+        )
+    spare = [title for title in table.layout.further if title not in table.spec.tables["formulas"]][:200]
+    for variable in [variable for variable in table.spec.free if variable not in table.layout.known][:200]:
+        stems = {re.split(r"\s*[\[(]", title)[0].rstrip("."): title for title in spare}
+        short = (stem for stem in stems if len(stem) > 2 and variable.casefold().startswith(stem.casefold()))
+        longer = (stem for stem in stems if len(variable) > 2 and variable.casefold() in stem.casefold())
+        if near := near_miss(variable, stems) or next(short, None) or next(longer, None):
+            log.warning(
+                f"{name}: there is no column for {variable}, so the sheet does not change it. "
+                f"If the column {shown(stems[near])} is {variable}, rename it and tell the sheet again."
+            )
+
+
+def _warn_of_unset(table: Columns, variables: Mapping[str, list[Value | None]]) -> None:
+    """Of a variable's cell that says `n/a` or the like, unless the variable may be inactive."""
+    for name in [name for name in variables if name not in table.spec.encoding.conditions]:
+        cells = zip(table.reader.lines, table.cells(name), variables[name])
+        if unset := {line: cell for line, cell, value in cells if value is None and cell != ""}:
+            log.warning(
+                f"{table.reader.place} {listed(unset, 6)}: {name} = {shown(next(iter(unset.values())))} is no value, "
+                f"so the sheet does not change {name} there."
+            )
 
 
 def _failed_cells(table: Columns, results: list[str]) -> list[list[str]]:
@@ -110,7 +145,7 @@ def _numbers(table: Columns) -> list[int | None]:
     numbers: list[int | None] = []
     for line, cell in zip(table.reader.lines, table.cells("evaluation")):
         value = table.reader.whole_number(cell)
-        if value is None and not is_nothing(cell):
+        if value is None and (is_error(cell) or not is_nothing(cell)):
             rule = "must be the number that `ask` gave; or empty, for a new measurement"
             table.reader.mistakes.append((line, f"evaluation = {shown(cell)} {rule}."))
         numbers.append(value)
@@ -131,9 +166,17 @@ def from_names(
                 f"{shown(name)} is no output or variable ({listed(output_names(spec))})."
                 f"{hint(name, [*missing, *spec.variables])}"
             )
+    values = {name: _with_limit(spec, name, value) if name in expected else value for name, value in values.items()}
     return Measurement(
         evaluation, given_variables(spec, variables), values if values or not spec.needed else None, failure
     )
+
+
+def _with_limit(spec: Spec, name: str, value: Output) -> Output:
+    """The number in a detection limit that was given as text; any other value as it is."""
+    if isinstance(value, str) and spec.is_numeric(name) and (is_undetected(value) or without_sign(value) != value):
+        return _setting(spec, name, value, f"{name} = {shown(value)}")
+    return value
 
 
 def given_variables(spec: Spec, variables: Mapping[str, object]) -> dict[str, Value]:
@@ -158,31 +201,30 @@ def read_settings(spec: Spec, settings: list[str]) -> dict[str, Value | list[Val
         parts = spec.encoding.vectors.get(name, [name])
         is_list = (text.startswith("[") and text.endswith("]")) or (name in spec.encoding.vectors and "," in text)
         cells = [cell.strip() for cell in text.strip("[]").split(",")] if is_list else [text]
-        values = [_setting(spec, parts[0], cell) for cell in cells]
+        values = [_setting(spec, parts[0], cell, f"--set {parts[0]}={cell}") for cell in cells]
         found[name] = values if is_list else values[0]
     return found
 
 
-def _setting(spec: Spec, name: str, text: str) -> Value:
-    if text.lower() in FAILED and name not in spec.variables and spec.is_numeric(name):
-        raise InputError(f"--set {name}={text}: for an evaluation with no result, use --failed REASON.")
+def _setting(spec: Spec, name: str, text: str, place: str) -> Value:
     unit, domain = spec.units.get(name, ""), spec.variables.get(name)
-    point, comma = number(text, ".", unit), number(text, ",", unit)
+    if text.lower() in FAILED and not domain and spec.is_numeric(name):
+        raise InputError(f"{place}: for an evaluation with no result, use --failed REASON.")
+    point, comma = (number(digits_of(text), mark, unit) for mark in ".,")
     if "," in text and None not in (point, comma) and point != comma:
-        raise InputError(
-            f"--set {name}={text} could be {shown(point)} or {shown(comma)}. Write it with a decimal point."
-        )
+        raise InputError(f"{place} could be {shown(point)} or {shown(comma)}. Write it with a decimal point.")
     reader = Reader("", [0], "." if point is not None else ",")
     if domain:
         value = reader.variable(name, unit, [text], domain)[0]
-    elif name in spec.needed or spec.split_case(name)[1] in spec.needed:
-        value = (
-            reader.numbers(name, unit, [text], required=False) if spec.is_numeric(name) else reader.anything([text])
-        )[0]
+    elif spec.split_case(name)[1] in spec.needed and spec.is_numeric(name):
+        value = reader.results(name, unit, [text], "")[0]
     else:
-        value = reader.anything([text])[0]
+        value = reader.anything(name, unit, [text])[0]
+    if reader.undetected:
+        raise InputError(f"{place} gives no number. {ASK_FOR_LIMIT} In a shell, put that in quotes.")
     if value is None or reader.mistakes:
-        raise InputError(
-            f"--set {name}={text}: {shown(text)} is not {'a value' if domain and is_worded(domain) else 'a number'}."
-        )
+        is_text = is_worded(domain) if domain else not spec.is_numeric(name)
+        raise InputError(f"{place}: {shown(text)} is not {'a value' if is_text else 'a number'}.")
+    for _, note in reader.limits:
+        log.warning(f"{note}.")
     return value

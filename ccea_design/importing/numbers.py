@@ -8,16 +8,17 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 
+from ccea_design.importing.detection import without_sign
 from ccea_design.problem import Value
 
 MARKS = {".": "point", ",": "comma"}
+PER_CENT = "%\uff05"
 
-_NOTHING = re.compile(
-    r"|-+|[\u2013\u2014?]|n/?a|n\.a\.|null|none|[-+]?(nan|inf|infinity)|#[a-z/0]+[!?]?", re.IGNORECASE
-)
+_NOTHING = re.compile(r"|-+|[\u2013\u2014?]|n/?a|n\.a\.|null|none|[-+]?(nan|inf|infinity)", re.IGNORECASE)
+_ERROR = re.compile(r"#(?:n/[adv]|nv|[a-z][a-z/0]*[!?])|(?-i:#[A-Z][A-Z/0]*)", re.IGNORECASE)
 _SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
 _CURRENCY = "[$€£¥₹]"
-_FORMULA = re.compile(r"'\s*[=+\-@]|'[\t\r]")
+_FORMULA = re.compile(r"'+(?:\s*[=+\-@]|[\t\r])")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -42,7 +43,22 @@ def unguarded(text: str) -> str:
 
 def is_nothing(cell: Value) -> bool:
     """Whether a cell is empty, or says in one of the usual ways that there is no value."""
-    return bool(_NOTHING.fullmatch(cell)) if isinstance(cell, str) else not math.isfinite(cell)
+    return bool(_NOTHING.fullmatch(cell)) or is_error(cell) if isinstance(cell, str) else not math.isfinite(cell)
+
+
+def is_error(cell: Value) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as #DIV/0!."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
+
+
+def is_number(cell: Value) -> bool:
+    """Whether a cell holds a number with either mark, be it a detection limit or in per cent."""
+    return any(number(digits_of(cell), mark) is not None for mark in MARKS)
+
+
+def digits_of(cell: Value) -> Value:
+    """A cell without the sign of a detection limit, or of per cent."""
+    return str(without_sign(cell)).rstrip(PER_CENT).rstrip() if isinstance(cell, str) else cell
 
 
 def number(cell: Value, mark: str, unit: str = "") -> float | None:
@@ -84,7 +100,7 @@ def mark_shown_by(cell: Value, unit: str) -> str | None:
     """The decimal mark that a cell must have; "?" if it is a number with either, but not the same number."""
     if not isinstance(cell, str) or not ("." in cell or "," in cell):
         return None
-    point, comma = number(cell, ".", unit), number(cell, ",", unit)
+    point, comma = (number(digits_of(cell), mark, unit) for mark in MARKS)
     if point == comma:
         return None
     return "." if comma is None else "," if point is None else "?"
