@@ -89,7 +89,7 @@ class _Table:
         """On what is read though the user may not see it."""
         markup, remarks = self.markup, [] if self.visible else ["this sheet is hidden, and is read all the same."]
         if rows := [number for number, _ in self.rows if number in markup.hidden_rows]:
-            remarks.append(f"read {counted(len(rows), 'hidden row')} too (row {listed(rows, 6)}). Delete what is void.")
+            remarks.append(f"read {counted(len(rows), 'hidden row')} too (row {listed(rows, 6)}).")
         if hidden := [name for name, at in self.columns.items() if any(at + 1 in own for own in markup.hidden_columns)]:
             remarks.append(f"read {counted(len(hidden), 'hidden column')} too ({listed(hidden, 6)}).")
         if markup.stale and not markup.uncomputed:
