@@ -3,26 +3,14 @@
 import contextlib
 import math
 import re
-from array import array
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ccea_design import limits
-from ccea_design.simulators.command import matches, outputs, tables
 from ccea_design.simulators.command.matches import UnreadableError
-from support import ROOT
-
-
-def fixture(name):
-    return outputs.as_text((ROOT / "tests" / "fixtures" / "outputs" / name).read_bytes())
-
-
-def read(text, column, after=None, match="all"):
-    cells = tables.column(text, column, after and re.compile(after, re.MULTILINE))
-    found, _ = matches.pick(text, cells, match, numeric=True)
-    return list(found) if isinstance(found, array) else found
+from table_support import fixture, read
 
 
 def test_case_38_xfoil():
@@ -108,15 +96,15 @@ def test_a_column_by_its_number(text, after):
         ("A\n0 1\nA\n", 2, "A", 'no table follows line 3: "A"'),
         ("A\n*******\nB\n5", 1, "A", '"*******" is not a number, in line 2'),
         ("t u\n0 1\n1 ******\n2 3", "u", None, '"******" is not a number, in line 3'),
-        ("t,u\n0,1\n1,\n2,3", "u", None, '"" is not a number, in line 3'),
         ("t,u\n0,failed\n1,3", "u", None, '"failed" is not a number, in line 2'),
         ("t u v\n0 1 2\n1 1.0-2.0\n", "u", None, "has 3 columns, but there are 2 in line 3"),
         ("t u v\n0 1 2\nt u v\n1 1.", "u", None, "has 3 columns, but there are 2 in line 4"),
         ("t u\n0 1\nWARNING: slow\n1 2", "u", None, 'interrupted by line 3: "WARNING: slow"'),
-        ("A\n0 1 2\nn/a 3 4\n1 2 3", 2, "A", "interrupted by line 3"),
+        ("A\n0 1 2\nn/a 3 4\n1 2 3", 2, "A", 'line 3: "n/a 3 4" may be a row'),
         ("Z\n0 1 2\n  *WARNING slow\n1 2 3", 2, "Z", "interrupted by line 3"),
         ("a u u\n0 1 2", "u", None, "the columns 2, 3 have the same header"),
         ("Results for u\na b c\n0 1 2", "u", None, "line 3 has a, b, c"),
+        ("# Results for u\n# a b c\n0 1 2", "u", None, "line 3 has a, b, c"),
         ("mode no. u\n1 2", "u", None, "Give the column by its number"),
         ("0,5 1,5\n", 2, None, "a comma may be a decimal mark"),
         ("t u\n0 1,500", "u", None, "a comma may be a decimal mark"),
@@ -178,7 +166,7 @@ def test_a_damaged_cell_never_gives_other_numbers(rows, separator, form, damage,
     row, place, index = data.draw(st.integers(1, len(rows))), data.draw(places), data.draw(places)
     lines[row] = separator.join(damage if at == place else form.format(cell) for at, cell in enumerate(rows[row - 1]))
     expected = [cells[index] for cells in [rows[0], *rows, rows[-1]]]
-    if not lines[row]:
+    if not lines[row] or (place == index and not damage):
         del expected[row]
     for column, after in ((f"c{index}", None), (index + 1, None), (index + 1, "c0")):
         with contextlib.suppress(UnreadableError):

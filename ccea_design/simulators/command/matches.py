@@ -84,6 +84,20 @@ def _below_headings(text: str, pattern: re.Pattern[str], after: re.Pattern[str])
         yield match
 
 
+def filled(text: str, cells: Iterable[Match], gaps: list[int]) -> Iterator[Match]:
+    """The cells of a column that are not empty. The others' rows, from 0, are added to `gaps`."""
+    first, found = None, False
+    for row, cell in enumerate(cells):
+        first = first or cell
+        if cell[1]:
+            found = True
+            yield cell
+        else:
+            gaps.append(row)
+    if first and not found:
+        raise UnreadableError(f"every cell of the column is empty, from {quoted(text, first[0])}")
+
+
 def pick(text: str, matches: Iterable[Match], which: str | int, numeric: bool) -> tuple[Output, int] | None:
     """What `match = which` gives, and where it starts; None if nothing matched. `numeric` refuses text."""
     if which == "all":

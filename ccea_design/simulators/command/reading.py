@@ -7,7 +7,8 @@ import os
 import re
 from array import array
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,13 +55,17 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """How a command's results are read. `needed` are the outputs that the design file cannot do without."""
+    """How a command's results are read. `needed` are the outputs that the design file cannot do without.
+
+    `partners` has for each output those that a formula sets beside it, element against element.
+    """
 
     outputs: dict[str, Rule]
     needed: frozenset[str]
     fail_if: re.Pattern[str] | None
     require: re.Pattern[str] | None
     dakota: dakota.Dakota | None
+    partners: dict[str, frozenset[str]] = field(default_factory=dict)
 
 
 class OutputReader:
@@ -77,6 +82,7 @@ class OutputReader:
         self._texts: dict[str, str] = {}
         self._sequel_starts: dict[str, int] = {}
         self._unreadable: dict[str, str] = {}
+        self._empty_rows: dict[str, list[int]] = {}
         self.values: dict[str, Output] = {}
 
     def check(self) -> None:
@@ -106,6 +112,9 @@ class OutputReader:
         except OutputError as error:
             if reading.dakota or not reading.needed <= reading.outputs.keys():
                 errors.append(error)
+        shifted = {name: reason for name, rows in self._empty_rows.items() if rows and (reason := self._shift(name))}
+        self._unreadable |= shifted
+        self.values = {name: found for name, found in self.values.items() if name not in shifted}
         if errors:
             raise errors[0]
 
@@ -133,6 +142,24 @@ class OutputReader:
     def written(self, file: str) -> bool:
         return stamp(self._folder / file) not in (None, self._before.get(file))
 
+    def _shift(self, name: str) -> str:
+        """Why a column cannot do without its empty cells: its values would stand beside those of other rows."""
+        rule, empty = self._rule(name), self._empty_rows[name]
+        for other in sorted(self._reading.partners.get(name, ())) if name in self.values else ():
+            theirs = self._empty_rows.get(other, [])
+            if other in self.values and self._row_count(other) == self._row_count(name) and {*empty} - {*theirs}:
+                text, row = self._text(rule.file), min({*empty} - {*theirs})
+                start, _ = next(islice(tables.column(text, rule.column or 1, rule.after), row, None))
+                return (
+                    f"in {rule.file}, its cell is empty in {matches.quoted(text, start)}, and a formula pairs it row "
+                    f"by row with {other}, which has a value there"
+                )
+        return ""
+
+    def _row_count(self, name: str) -> int:
+        found = self.values[name]
+        return (len(found) if isinstance(found, array) else 1) + len(self._empty_rows.get(name, ()))
+
     def _rule(self, name: str) -> Rule:
         usual = dakota.RESULTS if self._reading.dakota else RESULTS if self.written(RESULTS) else STDOUT
         return self._reading.outputs.get(name, Rule(usual))
@@ -152,10 +179,13 @@ class OutputReader:
                 count += 1
                 if len(words) < 2:
                     words.add(word)
+        empty = len(self._empty_rows.get(name, ()))
         _, start = matches.pick(text, self._matches(name, rule), rule.which, numeric=False) or (0, 0)
         noun = counted(count, "row") if rule.column else f"{count:,} match{'es' * (count != 1)}"
         share = {"all": "all of", "first": "the first of", "last": "the last of"}.get(str(rule.which))
         place = f"{share or f'number {rule.which} of'} {noun}" if count > 1 else noun
+        if empty:
+            place += f", without {counted(empty, 'empty cell')}"
         if rule.which == "all" and count > 1:
             return Origin(name, f"{place}, from {self._line(rule.file, start)} to {self._line(rule.file, last)}")
         advice = ""
@@ -206,7 +236,11 @@ class OutputReader:
     def _matches(self, name: str, rule: Rule) -> Iterator[Match]:
         text = self._text(rule.file)
         if rule.column is not None:
-            return tables.column(text, rule.column, rule.after)
+            cells = tables.column(text, rule.column, rule.after)
+            if rule.which != "all":
+                return cells
+            self._empty_rows[name] = []
+            return matches.filled(text, cells, self._empty_rows[name])
         if rule.pattern:
             return matches.of_pattern(text, rule.pattern, rule.after)
         return iter([lone]) if (lone := self._lone_number(rule.file)) else outputs.of_name(text, name)

@@ -11,6 +11,8 @@ from ccea_design.config.document import Document, Place
 from ccea_design.config.entries import CommandEntry, OutputEntry
 from ccea_design.config.spec import Spec
 from ccea_design.errors import hint, listed, log, shown
+from ccea_design.formulas.names import canonical
+from ccea_design.formulas.pairing import partners
 from ccea_design.problem import Value
 from ccea_design.simulators.command import dakota
 from ccea_design.simulators.command.reading import STDOUT, Reading, Rule, is_json
@@ -26,7 +28,18 @@ def check_reading(document: Document, entry: CommandEntry, spec: Spec | None, in
         fail_if=_pattern(document, ("command", "fail_if"), entry.fail_if),
         require=_pattern(document, ("command", "require"), entry.require),
         dakota=_dakota(document, entry, inputs, needed),
+        partners=_partners(entry, spec) if spec else {},
     )
+
+
+def _partners(entry: CommandEntry, spec: Spec) -> dict[str, frozenset[str]]:
+    """The outputs that formulas pair with each column, spelt as in the design file."""
+    columns = [name for name, output in entry.outputs.items() if output.column is not None]
+    met = partners(spec.calculator) if columns else {}
+    spelt = {canonical(name): name for name in (*spec.needed, *entry.outputs)}
+    return {
+        name: frozenset(spelt[other] for other in met.get(canonical(name), ()) if other in spelt) for name in columns
+    }
 
 
 def _rule(document: Document, place: Place, output: OutputEntry) -> Rule:
