@@ -8,6 +8,7 @@ at which the remaining objectives are held. `f` (n, m) has the rows' objectives,
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class Exchange:
         near = self._neighbours(row)
         offsets = (self._levels[near] - self._levels[row]) / self._units[row]
         if not _is_curve(offsets):
-            return [self._across(row, near, objective, way) for objective, way in enumerate(directions.tolist())]
+            return self._across(row, near, offsets, directions)
         ahead = offsets * directions > 0
         return [self._chord(row, near[ahead[:, objective]], objective) for objective in range(len(directions))]
 
@@ -107,45 +108,48 @@ class Exchange:
                 return Step(abs(float(change[objective])), rates, other)
         return None
 
-    def _across(self, row: int, near: Ints, objective: int, direction: float) -> Step | None:
-        """The step on a surface, with a rate for each other objective that the step the other way confirms.
+    def _across(self, row: int, near: Ints, offsets: Floats, directions: Floats) -> list[Step | None]:
+        """The steps on a surface, with a rate for each pair of objectives whose two directions agree.
 
         A surface bulges between rows, which makes the rate too high one way and too low the other. So two that agree
         have the true one between them.
         """
-        m = self._f.shape[1]
-        rates, length = np.full(m, np.nan), np.inf
-        for other in np.delete(np.arange(m), objective).tolist() if m <= _MOST_OBJECTIVES else ():
-            there = self._trade(row, near, objective, direction, other)
-            back = there and self._trade(row, near, objective, -direction, other)
-            if there and back and 1 / _AGREEMENT <= there[1] / back[1] <= _AGREEMENT:
-                length, rates[other] = min(length, there[0]), there[1]
-        return Step(float(length), rates, None) if np.isfinite(length) else None
+        m = len(directions)
+        rates, lengths = np.full((m, m), np.nan), np.full(m, np.inf)
+        for a, b in combinations(range(m), 2) if m <= _MOST_OBJECTIVES else ():
+            up = self._trade(row, near, offsets, a, b)
+            down = None if up is None else self._trade(row, near, offsets, b, a)
+            if up is None or down is None or not 1 / _AGREEMENT <= up[b] / up[a] * down[a] / down[b] <= _AGREEMENT:
+                continue
+            for own, other in ((a, b), (b, a)):
+                change = up if up[own] * directions[own] > 0 else down
+                rates[own, other], lengths[own] = change[other] / change[own], min(lengths[own], abs(change[own]))
+        return [Step(length, own, None) if length < np.inf else None for length, own in zip(lengths.tolist(), rates)]
 
-    def _trade(self, row: int, near: Ints, objective: int, direction: float, other: int) -> tuple[float, float] | None:
-        """The length and the rate of the chord to a point between rows at which only these two objectives differ."""
-        offsets = (self._levels[near] - self._levels[row]) / self._units[row]
-        if (weights := _between(offsets, objective, direction, other)) is None:
+    def _trade(self, row: int, near: Ints, offsets: Floats, worse: int, better: int) -> Floats | None:
+        """(m,): the chord to a point between rows that is worse in one objective, better in one, and else the same."""
+        if (weights := _between(offsets, worse, better)) is None:
             return None
-        pair = [objective, other]
-        own, traded = change = (weights @ (self._f[near] - self._f[row]))[pair]
-        noise = np.sqrt(self._errors[row] ** 2 + weights**2 @ self._errors[near] ** 2)[pair]
-        clear = (np.abs(change) >= _DEVIATIONS * noise).all() and np.linalg.norm(weights @ offsets) >= _NEAREST
-        return (abs(own), traded / own) if clear and own * direction > 0 > traded * direction else None
+        change = np.asarray(weights @ (self._f[near] - self._f[row]))
+        noise = _DEVIATIONS * np.sqrt(self._errors[row] ** 2 + weights**2 @ self._errors[near] ** 2)
+        clear = change[worse] > noise[worse] and -change[better] > noise[better]
+        return change if clear and np.linalg.norm(weights @ offsets) >= _NEAREST else None
 
 
-def _between(offsets: Floats, objective: int, direction: float, free: int) -> Floats | None:
-    """Weights (k,) that blend points (k, m) into one that has moved in `objective` and `free` alone; or None.
+def _between(offsets: Floats, rising: int, free: int) -> Floats | None:
+    """Weights (k,) that blend points (k, m) into one that is above 0 in `rising`, and 0 in the rest but `free`.
 
-    They are not negative and add up to 1, so nothing is extrapolated. Of all such blends it is the one with the least
-    mean square distance for its move, which picks the simplex of the Delaunay triangulation.
+    They are not negative and add up to 1, so nothing is extrapolated; None if there are none. Of all such blends it is
+    the one with the least mean square distance for its rise, which picks the simplex of the Delaunay triangulation.
     """
     from scipy.optimize import nnls  # slow to import, and only a surface needs it
 
-    held = np.delete(offsets, free, axis=1).T
-    goal = np.delete(direction * np.eye(offsets.shape[1])[objective], free)
-    weights = nnls(np.vstack([held, _SLACK * (offsets**2).sum(axis=1)]), np.append(goal, 0.0), maxiter=1000)[0]
-    return np.asarray(weights / weights.sum()) if np.abs(held @ weights - goal).max() < _SLACK else None
+    system, goal = offsets.T.copy(), np.zeros(offsets.shape[1])
+    system[free], goal[rising] = _SLACK * (offsets**2).sum(axis=1), 1.0
+    weights = nnls(system, goal, maxiter=1000)[0]
+    miss = np.abs(system @ weights - goal)
+    miss[free] = 0.0
+    return np.asarray(weights / weights.sum()) if miss.max() < _SLACK else None
 
 
 def _is_curve(offsets: Floats) -> bool:

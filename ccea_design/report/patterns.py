@@ -150,7 +150,7 @@ def _along_the_front(
         else:
             verb = "grows" if change > 0 else "falls"
             if (np.sign(change) * np.diff(positions[order]) < 0).any():
-                verb = f"mostly {verb},"
+                verb = "tends to grow" if change > 0 else "tends to fall"
             steady = np.sign(change) * agreement[objective] >= needed
         if steady and len(rows) >= _FEWEST_ROWS:
             trends[objective].append(_with_unit(spec, name, f"{name} {verb} from {first} to {last}"))

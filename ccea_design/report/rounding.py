@@ -20,6 +20,8 @@ Limits: TypeAlias = Sequence[tuple[float, float]]
 # A number that is shown has the accuracy of at least three digits.
 _FEWEST_DIGITS, _LARGEST_ERROR = 3, 0.005
 _ALL_DIGITS = 17
+# Below this, the page shows all of a number's whole digits, so none may be packed away.
+_WHOLE = 1e10
 
 
 def limits_of(spec: Spec, name: str) -> list[tuple[float, float]]:
@@ -69,6 +71,8 @@ def packed(values: Floats, digits: int, limits: Limits = ()) -> list[float]:
     shared = math.log10(float(np.abs(finite).max()) / spread) if 0 < spread < math.inf else 0.0
     form = f".{digits + max(math.ceil(shared), 0)}g"
     short = np.array([float(format(value, form)) for value in values.tolist()])
+    if (large := (np.abs(values) >= 10.0**digits) & (np.abs(values) < _WHOLE)).any():
+        short = np.where(large & (np.abs(short - values) > 0.5), values.round(), short)
     for low, high in limits:
         short = np.where(((low <= values) & (values <= high)) == ((low <= short) & (short <= high)), short, values)
     return list(short.tolist())

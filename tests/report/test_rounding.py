@@ -37,6 +37,7 @@ def test_packed_values_keep_their_own_digits_and_their_side_of_a_limit():
     values = np.array([0.00279512345, 32685.4321, 4.0321987e8, 30000.0001])
     assert packed(values, 5, [(-math.inf, 30000)]) == pytest.approx([0.002795123, 32685.43, 4.0322e8, 30000.0001], 1e-5)
     assert packed(values, 5, [(-math.inf, 30000)])[-1] > 30000
+    assert packed(values, 5)[2] == 403219870
 
 
 def test_the_closest_miss_does_not_read_as_its_limit(tmp_path):

@@ -30,7 +30,7 @@ def with_walls(folder, walls):
         ([12.36, 12.5, 12.74], "All have wall between 12.3 and 12.8."),
         ([99.85, 99.9, 100], "All have wall on or near its upper bound."),
         ([10, 20, 30, 40], "Towards less b, wall grows from 10 to 40."),
-        ([10, 20, 30, 45, 40, 50, 60], "Towards less b, wall mostly grows, from 10 to 60."),
+        ([10, 20, 30, 45, 40, 50, 60], "Towards less b, wall tends to grow from 10 to 60."),
         ([10, 50], "They differ in wall."),
     ],
 )

@@ -37,11 +37,12 @@ function showWindow(range) {
   if (limits.some(([, ends]) => !ends)) return;
   const within = (point) => limits.every(([{ values }, [low, high]]) => values[point] >= low && values[point] <= high);
   const held = hasFront ? ofKind("table", "front").filter(within).length : 0;
-  const found = held ? `It holds ${counted(held, "design")}` : "It holds no design";
+  const found = held ? counted(held, "design") : "no design";
   const then = canSearchOn ? "run the command below it" : "solve again";
   put(
     "window-words",
-    `To search this window, paste this at the end of the design file, and ${then}. ${found} of the front as drawn.`,
+    `This window holds ${found} of the front as drawn. `,
+    `To search it, paste this at the end of the design file, and ${then}.`,
   );
   put("window-command", canSearchOn && searchBlock());
   put("window-toml", regionBlock(limits));
