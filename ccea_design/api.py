@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from ccea_design.config.document import Document
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
-from ccea_design.errors import InputError, SimulatorError
+from ccea_design.errors import InputError, SimulatorError, counted, log
 from ccea_design.evaluation.outcomes import State
 from ccea_design.interrupts import Interrupts
 from ccea_design.problem import Problem
@@ -134,9 +134,10 @@ class Run:
     def result(self) -> Result:
         """What is known so far."""
         run = self._run
-        run.store.stage(**by_hand.described(run))
+        run.state = by_hand.described(run)
         run.store.save()
-        return finish.summary_of(run.spec, run.store, run.outcomes).result
+        run.place_limits()
+        return finish.summary_of(run.outcomes, run.store).result
 
     @property
     def _run(self) -> OpenRun:
@@ -180,14 +181,14 @@ def stored(path: Path) -> Iterator[tuple[Spec, database.Store]]:
     if not path.exists() and not run_folder(path).exists():
         raise InputError(f"{path}: there is no such design file or run folder.")
     with database.reading(folder := run_folder(path)) as store:
-        if not (snapshot := store.get("design")):
+        if not (snapshot := store.state.design):
             raise InputError(f"{folder}: this run has not begun yet. Start it with `ccea-design solve`.")
         yield Spec.restored(snapshot, folder), store
 
 
 def inspect(path: Path) -> Summary:
     with stored(path) as (spec, store):
-        return finish.summary_of(spec, store, busy=lambda: is_busy(run_folder(path)))
+        return finish.summary_of(finish.judged(spec, store), store, busy=lambda: is_busy(run_folder(path)))
 
 
 def edited_since_solve(path: Path) -> list[str]:
@@ -195,7 +196,7 @@ def edited_since_solve(path: Path) -> list[str]:
     if not path.is_file() or path.name == FILE:
         return []
     with database.reading(run_folder(path)) as store:
-        before: fingerprint.Fingerprint = store.get("simulator", {}) | store.get("design_file", {})
+        before: fingerprint.Fingerprint = (store.state.simulator or {}) | store.state.design_file
     now = fingerprint.of_files([path.parent / name for name in before if name.isprintable()], path.parent)
     return [name for name in now if now[name] != before.get(name, now[name])]
 
@@ -205,31 +206,38 @@ def search(
 ) -> Summary:
     """One solve: continue the run in `folder`, write its files, and tell the plugins that watch."""
     with _solving(project, folder, options, show) as (run, loop):
-        run.store.stage(**finish.described(run))
-        run.store.save(stop=Stop.RUNNING.value)
+        run.state = replace(finish.described(run), stop=Stop.RUNNING, settled=None)
+        run.store.save()
         stop_early = run.spec.search.stop == "converged" and options.more is None
         try:
             with loop:
                 stop = Stop.WAITING if run.spec.manual is not None else loop.solve(stop_early)
         except (InputError, SimulatorError):
             with suppress(SimulatorError):
-                finish.conclude(run, Stop.ERROR, loop.evaluated)
+                finish.conclude(run, loop, Stop.ERROR)
             raise
-        summary = dataclasses.replace(finish.conclude(run, stop, loop.evaluated), idle=not loop.evaluated)
-        loop.notify("ccea_finished", result=summary.result)
+        summary = replace(finish.conclude(run, loop, stop), idle=not loop.evaluated)
+        loop.watchers.notify("ccea_finished", result=summary.result)
         return summary
 
 
-def try_out(project: Project, folder: Path, options: Options) -> Evaluation | None:
-    """A successful stored evaluation; or else the search's next one, which is stored. None if there is none to run."""
+def try_out(project: Project, folder: Path, options: Options) -> tuple[Evaluation, list[Path]] | None:
+    """A successful stored evaluation, or else the search's next one, with its work folders; or None."""
     with _solving(project, folder, options, None) as (run, loop):
-        earlier, store = run.outcomes, run.store
-        if not earlier.ok.any() or options.fresh or store.get("checked_only", True):
-            store.stage(**finish.described(run))
-            store.save(design_file={}, checked_only=True, stop=Stop.INTERRUPTED.value)
+
+        def with_folders(number: int) -> tuple[Evaluation, list[Path]]:
+            run.place_limits()
+            evaluation = run.outcomes.history.find(number)
+            assert evaluation
+            return evaluation, run.work.of_evaluation(run.outcomes, number)
+
+        earlier, budget, each = run.outcomes, run.budget, run.spec.simulations_each
+        if not earlier.ok.any() or options.fresh or run.state.checked_only:
+            run.state = replace(finish.described(run), design_file={}, checked_only=True, stop=Stop.INTERRUPTED)
+            run.store.save()
         if (good := np.flatnonzero((earlier.state <= State.INFEASIBLE) & ~earlier.imported)).size:
-            return earlier.history[int(good[0])]
-        run.budget = min(run.budget, run.spent + run.spec.simulations_each)
+            return with_folders(int(earlier.numbers[good[0]]))
+        run.budget = replace(budget, limit=min(budget.limit, budget.spent + each))
         with loop:
             stop = loop.solve(stop_early=False, verify=False)
         if stop == Stop.INTERRUPTED:
@@ -238,9 +246,19 @@ def try_out(project: Project, folder: Path, options: Options) -> Evaluation | No
             raise InputError(
                 "The search waits for the baseline, which `ask` handed out. Tell its result, or cancel it."
             )
-        store.save()
-        own = np.flatnonzero(~run.outcomes.imported)
-        return run.outcomes.history[int(own[-1])] if len(own) else None
+        run.store.save()
+        if loop.last_evaluated is not None:
+            return with_folders(loop.last_evaluated)
+        own = np.flatnonzero(~run.outcomes.imported & run.outcomes.applies & ~run.outcomes.ok)
+        if stop == Stop.BUDGET:
+            shortage = (
+                f"Nothing new was evaluated: a design costs {counted(each, 'simulation')}, and the budget of "
+                f"{budget.limit:,} has {max(budget.limit - budget.spent, 0):,} left. Raise budget under [search]."
+            )
+            if not len(own):
+                raise InputError(shortage)
+            log.warning(shortage)
+        return with_folders(int(run.outcomes.numbers[own[-1]])) if len(own) else None
 
 
 def evaluate(
@@ -249,15 +267,16 @@ def evaluate(
     """Simulate a design of the user's own, unless the run has it. Returns the run after that, and the design's row."""
     with _solving(project, folder, options, None) as (run, loop):
         values = by_hand.own_design(run, given, like)
-        run.store.stage(**by_hand.described(run))
-        if orders := by_hand.orders_for_own(run, values):
-            with loop:
-                if loop.simulate(orders, run.spent + len(orders)):
-                    raise KeyboardInterrupt
+        run.state = by_hand.described(run)
+        with loop:
+            requests = by_hand.requests_for_own(run, loop, values)
+            run.budget = replace(run.budget, limit=run.budget.spent + len(requests))
+            if loop.simulate(requests):
+                raise KeyboardInterrupt
         run.store.save()
         row = run.index().best_row(values)
         assert row is not None
-        return dataclasses.replace(finish.write_files(run), idle=not loop.evaluated), row
+        return replace(finish.write_files(run), idle=not loop.evaluated), row
 
 
 @contextmanager
@@ -273,4 +292,5 @@ def _solving(
                 own := callables.self_changing(function, project.source.fingerprint)
             ):
                 with suppress(SimulatorError):
-                    run.store.save(simulator=run.store.get("simulator", {}) | own)
+                    run.state = replace(run.state, simulator=(run.state.simulator or {}) | own)
+                    run.store.save()

@@ -24,15 +24,16 @@ import numpy as np
 
 from ccea_design.config.document import Document
 from ccea_design.errors import InputError, SimulatorError, listed
-from ccea_design.evaluation.judge import outcomes_of
-from ccea_design.evaluation.merging import slots
+from ccea_design.evaluation.inputs import slots
+from ccea_design.evaluation.judge import judge
 from ccea_design.executors.local import LocalWorkers
 from ccea_design.problem import Output, Problem
 from ccea_design.registry import Registry
 from ccea_design.run.solve.work_folders import work_name
 from ccea_design.simulators.base import Job, Reply, cleared
 from ccea_design.simulators.project import Project, job_for, open_project
-from ccea_design.store.records import Design, Simulation, Simulations, Slot, Stage, to_rows
+from ccea_design.states import DesignSource, Status
+from ccea_design.store.records import Design, Facts, Simulation, Slot, Stage, to_rows
 
 __all__ = ["check_design", "check_plugin", "check_problem"]
 
@@ -96,7 +97,10 @@ def _offered(name: str, loose: Path | None) -> list[str]:
 def _check(project: Project, designs: int, noisy: bool) -> None:
     spec, source = project.spec, project.source
     rows = to_rows(spec.decode(spec.space.latin_hypercube(np.random.default_rng(0), designs)))
-    drawn = [Design(number, "search", tuple(spec.variables), row, Stage.FINISHED) for number, row in enumerate(rows, 1)]
+    drawn = [
+        Design(number, DesignSource.SEARCH, tuple(spec.variables), row, Stage.FINISHED)
+        for number, row in enumerate(rows, 1)
+    ]
     wanted = [(design, slot) for design in drawn for slot in slots(spec)]
     singles = [job_for(project, [(design, slot)], work_name(design.number, slot)) for design, slot in wanted]
     before = _files(spec.folder)
@@ -130,11 +134,11 @@ def _runner(project: Project, scratch: Path) -> Iterator[Callable[[Job], list[Re
 
 
 def _answered(project: Project, wanted: list[tuple[Design, Slot]], replies: list[Reply]) -> list[Reply]:
-    records = [
-        Simulation(design, reply.outputs, reply.status, reply.message, slot=slot)
+    simulations = [
+        Simulation(design, reply.outputs, Status(reply.status), reply.message, slot=slot)
         for (design, slot), reply in zip(wanted, replies)
     ]
-    outcomes = outcomes_of(project.spec, Simulations.of(records))
+    outcomes = judge(project.spec, Facts.of(simulations))
     if not outcomes.ok.any():
         raise SimulatorError(
             f"{project.document.name}: none of {len(outcomes.ok)} designs succeeded. "

@@ -47,12 +47,17 @@ class Checked:
     values: Evaluation | None = None
     failure: str = ""  # why one of them gave no answer
 
+    @property
+    def is_complete(self) -> bool:
+        return self.worst_case is not None and self.error is not None
+
 
 @dataclass(frozen=True)
 class Table:
     """The front, and each region's rows of it. The rest is for noise and tolerances, by row of the outcomes.
 
     `broken` failed a check. `expected` (n, q) is `y` as the models believe it, with each constraint at its worst.
+    `means` has every noisy design that was measured again, in the table or not.
     """
 
     front: Front | None
@@ -60,6 +65,7 @@ class Table:
     checked: dict[int, Checked] = field(default_factory=dict)
     broken: list[int] = field(default_factory=list)
     expected: Floats | None = None
+    means: dict[int, Checked] = field(default_factory=dict)
 
 
 def pick_table(front: Front, regions: Sequence[Region]) -> list[Picks]:

@@ -19,10 +19,10 @@ from ccea_design.config.options import Options
 from ccea_design.config.regions import in_words
 from ccea_design.errors import counted, listed, log
 from ccea_design.importing.cells import is_worded
-from ccea_design.importing.designs import read_start
 from ccea_design.problem import Problem
 from ccea_design.registry import Registry
-from ccea_design.run.solve.work_folders import WorkFolders
+from ccea_design.run import warm_start
+from ccea_design.run.solve.work_folders import naming
 from ccea_design.simulators.project import open_project
 from ccea_design.simulators.streams import printing_to
 from ccea_design.space.domains import Listed
@@ -32,7 +32,7 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
     """With no `options`, nothing is evaluated and nothing is written."""
     project = open_project(Document.read(file))
     spec, console = project.spec, terminal.out
-    start = read_start(spec)
+    start = warm_start.read(project)
     terminal.say(console, f"{file}: no mistakes found in the file itself.", "bold green")
     goals = [
         f"{'minimize' if objective.sign > 0 else 'maximize'} {name}" for name, objective in spec.objectives.items()
@@ -72,16 +72,18 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
     folder = out or api.run_folder(file)
     project = replace(project, source=replace(project.source, keep="all"))  # the work folder is looked at below
     terminal.say(console)
-    if not (evaluation := api.try_out(project, folder, options)):
+    if not (tried := api.try_out(project, folder, options)):
         terminal.prose(
             console, "Nothing was evaluated: no design was found that meets the constraints on the variables.", "red"
         )
         raise typer.Exit(terminal.INFEASIBLE)
+    evaluation, work = tried
     display.print_evaluation(console, spec, evaluation, exact=False)
-    print_origins(project, WorkFolders(folder).of(evaluation.evaluation))
+    if work:
+        print_origins(project, work[0])
     if evaluation.status != "ok":
-        if work := WorkFolders(folder).existing(evaluation.evaluation):
-            terminal.say(console, f"Its folder is {work}")
+        if work:
+            terminal.say(console, naming(work))
         terminal.prose(
             terminal.err, "The evaluation failed. If only some designs do, check again to try another.", "red"
         )

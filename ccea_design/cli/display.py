@@ -20,7 +20,7 @@ from ccea_design.report.exchange import exchange_sentence
 from ccea_design.report.failures import by_reason
 from ccea_design.report.summary import Summary
 from ccea_design.results import GROUPS, Evaluation, Insight, Row, brief, flat
-from ccea_design.run.solve.work_folders import WorkFolders
+from ccea_design.run.solve.work_folders import WorkFolders, naming
 
 # What follows a result on the screen: how the run ended, its files, up to four commands to go on with, and the prompt.
 _CLOSING_LINES = 9
@@ -181,8 +181,10 @@ def print_one(console: Console, summary: Summary, evaluation: Evaluation) -> Non
     for insight in summary.result.insights:
         if insight.evaluation == evaluation.evaluation:
             terminal.prose(console, " ".join(["It is in the table.", *_advice(summary, insight)]))
-    if (run := summary.result.folder) and (folder := WorkFolders(run).existing(evaluation.evaluation)):
-        terminal.say(console, f"Its folder is {folder}")
+    if (run := summary.result.folder) and (
+        folders := WorkFolders(run).of_evaluation(summary.outcomes, evaluation.evaluation)
+    ):
+        terminal.say(console, naming(folders))
 
 
 def print_failures(console: Console, summary: Summary) -> None:
@@ -192,6 +194,8 @@ def print_failures(console: Console, summary: Summary) -> None:
     for group in groups:
         terminal.say(console, f"{counted(len(group.numbers), 'evaluation')}: {listed(group.numbers, 12)}", "bold")
         terminal.say(console, group.example)
-        if (run := summary.result.folder) and (folder := WorkFolders(run).existing(group.numbers[0])):
-            terminal.say(console, f"The first one's folder is {folder}")
+        if (run := summary.result.folder) and (
+            folders := WorkFolders(run).of_evaluation(summary.outcomes, group.numbers[0])
+        ):
+            terminal.say(console, naming(folders, "The first one's"))
         terminal.say(console)

@@ -56,6 +56,10 @@ def _limit(value: object) -> float | str | list[float | str]:
     return ends if isinstance(value, list) else ends[0]
 
 
+def _end(value: object) -> float | str:
+    return value if amounts.names_baseline(value) else float(_number(value))
+
+
 def _listed(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
 
@@ -76,6 +80,7 @@ Scalars = Annotated[
     Value | list[Value], PlainValidator(_scalars), _either(_SCALAR, {"type": "array", "items": _SCALAR})
 ]
 Limit = Annotated[float | str | list[float | str], PlainValidator(_limit), _either(_END, {**_PAIR, "items": _END})]
+End = Annotated[float | str, PlainValidator(_end), WithJsonSchema(_END)]
 Duration = Annotated[float, PlainValidator(amounts.seconds), WithJsonSchema({"type": ["number", "string"]})]
 Spread = Annotated[Tolerance, PlainValidator(amounts.tolerance), WithJsonSchema({"type": ["number", "string"]})]
 Whole = Annotated[int, BeforeValidator(_whole)]
@@ -135,9 +140,10 @@ class ObjectiveEntry(Entry):
 class ConstraintEntry(Entry):
     synonyms = {"lower": "min", "upper": "max", "value": "equals", "tol": "tolerance"}
 
-    min: float | None = None
-    max: float | None = None
-    equals: float | None = None
+    min: End | None = None
+    max: End | None = None
+    """A number; or as `min` and `equals` may too, "baseline" or text such as "baseline + 5%"."""
+    equals: End | None = None
     tolerance: Annotated[float, Field(ge=0)] | None = None
     """How far from `equals` a value may be."""
     unit: str = ""

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ccea_design.config import amounts
 from ccea_design.config.document import Document, Place
 from ccea_design.config.entries import ConstraintEntry, ObjectiveEntry
 from ccea_design.errors import shown
 
 # `tolerance = 0` allows this share of the value: sums of floats differ in their last digits.
 _ROUNDING = 1e-9
+_WORDS = {"min": "at least", "max": "at most", "equals": "equal to"}
 NOT_ONE_NUMBER = "an objective must be one number"
 
 
@@ -51,6 +53,7 @@ class ConstraintSpec:
     upper: float
     rule: str
     equality: bool = False
+    follows_baseline: bool = False
 
     def badness(self, values: Any) -> Any:
         """Larger for a value that is nearer to breaking the constraint, or breaks it by more."""
@@ -72,7 +75,27 @@ def build_objective(document: Document, place: Place, entry: ObjectiveEntry) -> 
     return ObjectiveSpec(sign, best, worst, entry.log)
 
 
-def build_constraint(document: Document, place: Place, entry: ConstraintEntry) -> ConstraintSpec:
+def build_constraint(
+    document: Document, place: Place, entry: ConstraintEntry, baseline: tuple[float, float] | None = None
+) -> ConstraintSpec:
+    """`baseline` is the least and the largest of that design's values. Without it, a limit that needs them is open."""
+    texts = {key: end for key in ("min", "max", "equals") if isinstance(end := getattr(entry, key), str)}
+    if not texts:
+        return _interval(document, place, entry)
+    if baseline:
+        ends = {"min": baseline[0], "max": baseline[1], "equals": (baseline[0] + baseline[1]) / 2}
+        numbers = {key: amounts.from_baseline(text, ends[key]) for key, text in texts.items()}
+        return replace(_interval(document, place, entry.model_copy(update=numbers)), follows_baseline=True)
+    open_ends = {"min": -math.inf, "max": math.inf, "equals": 0.0}
+    rule = _interval(document, place, entry.model_copy(update={key: open_ends[key] for key in texts}))
+    words = [f"{_WORDS[key]} {text.strip()}" for key, text in texts.items()]
+    if rule.equality:
+        return replace(rule, lower=-math.inf, upper=math.inf, rule=words[0], follows_baseline=True)
+    return replace(rule, rule=" and ".join(filter(None, [rule.rule, *words])), follows_baseline=True)
+
+
+def _interval(document: Document, place: Place, entry: ConstraintEntry) -> ConstraintSpec:
+    assert not isinstance(entry.min, str) and not isinstance(entry.max, str) and not isinstance(entry.equals, str)
     if entry.equals is not None:
         if entry.min is not None or entry.max is not None:
             document.fault(place, "equals does not go together with min or max. Keep one kind.")

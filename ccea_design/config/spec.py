@@ -69,6 +69,7 @@ class Spec:
     simulated: bool
     manual: tuple[str, ...] | None
     tables: dict[str, Any]
+    baseline_known: bool = False
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restored` needs to show a run without its design file or its plugin."""
@@ -99,12 +100,31 @@ class Spec:
     def without_simulator(self) -> Spec:
         return dataclasses.replace(self, simulated=False)
 
-    def beside_baseline(self, objectives: Mapping[str, float]) -> Spec:
-        """With the regions' limits worked out from the baseline's objectives."""
+    def beside_baseline(self, objectives: Mapping[str, float], spans: Mapping[str, tuple[float, float]]) -> Spec:
+        """With the limits worked out from the baseline's objectives, and each constraint's least and largest value.
+
+        While those are not known, they are empty.
+        """
         document = Document({"regions": self.tables["regions"]}, "", self.folder)
         regions = build_regions(document, self.objectives, self.search.designs, objectives)
+        constraints = dict(self.constraints)
+        for name in [name for name, rule in constraints.items() if rule.follows_baseline]:
+            entry = entries.ConstraintEntry.model_validate(self.tables["constraints"][name])
+            constraints[name] = build_constraint(document, ("constraints", name), entry, spans.get(name))
         document.raise_faults()
-        return dataclasses.replace(self, regions=regions)
+        return dataclasses.replace(self, regions=regions, constraints=constraints, baseline_known=bool(objectives))
+
+    @property
+    def refers_to_baseline(self) -> bool:
+        """Whether a limit of a region or a constraint does."""
+        limits = [limit for region in self.tables["regions"] for limit in region.get("limits", {}).values()]
+        ends = [end for limit in limits for end in (limit if isinstance(limit, list) else [limit])]
+        return any(isinstance(end, str) for end in ends) or any(r.follows_baseline for r in self.constraints.values())
+
+    @property
+    def awaits_baseline(self) -> bool:
+        """Whether a constraint's limit is not known yet, so that no design can be called feasible."""
+        return not self.baseline_known and any(rule.follows_baseline for rule in self.constraints.values())
 
     @property
     def rounding(self) -> dict[str, tuple[int, bool]]:
@@ -290,6 +310,8 @@ def _quantities(
     for name, table in tables["constraints"].items():
         if (constraint := validate(document, ("constraints", name), entries.ConstraintEntry, table)) and complete:
             constraints[name] = build_constraint(document, ("constraints", name), constraint)
+            if constraints[name].follows_baseline and "baseline" not in document.data:
+                document.fault(("constraints", name), "its limit needs today's design. Give that under [baseline].")
     return objectives, constraints
 
 

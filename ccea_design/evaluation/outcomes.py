@@ -9,7 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ccea_design.arrays import Column, Floats, Ints, Mask
+from ccea_design.evaluation.ledger import Ledger
 from ccea_design.results import History
+from ccea_design.states import DesignSource
+from ccea_design.store.records import Design, Simulation, Stage, cells_at
 
 
 class State(IntEnum):
@@ -21,7 +24,7 @@ class State(IntEnum):
     PENALISED = 3  # an objective is a made-up penalty; a failure, once there are ordinary values to compare it with
     EXCUSED = 4  # failed in a streak, which is the simulator's fault: it is free, and may be tried again
     OUTDATED = 5  # lacks an output that the simulator did not yet give when it ran
-    INCOMPLETE = 6  # lacks a load case that was added later
+    INCOMPLETE = 6  # lacks a load case, or a limit that waits for the baseline
     EXCLUDED = 7  # not a design that the file allows
 
 
@@ -31,18 +34,20 @@ class Outcomes:
 
     `ok`: the status is "ok". `comparable`: it has no variable or load case that the file lacks, though it may lie
     outside the bounds. `elements` has for each row None, or the short arrays behind its constraints, by name.
-    `spent` counts simulations, and `returned` is every name that the simulator gave.
+    `so_far` is `y` with the worst of the load cases that a design has, also where it lacks some. `returned` is every
+    name that the simulator gave, and `ledger` has the simulations.
     """
 
     history: History
     x: Floats
     y: Floats
+    so_far: Floats
     state: Ints
     ok: Mask
     comparable: Mask
     elements: Column
-    spent: int
     returned: frozenset[str]
+    ledger: Ledger
 
     @property
     def numbers(self) -> Column:
@@ -64,7 +69,7 @@ class Outcomes:
 
     @property
     def imported(self) -> Mask:
-        return np.asarray(self.history.fixed["source"] == "imported")
+        return np.asarray(self.history.fixed["source"] == DesignSource.IMPORTED.value)
 
     @property
     def feasible_objectives(self) -> Floats:
@@ -72,5 +77,13 @@ class Outcomes:
         return np.where((self.state == State.FEASIBLE)[:, None], self.y[:, : len(self.history.objectives)], np.nan)
 
     def row_of(self, number: int) -> int | None:
-        found = np.flatnonzero(self.numbers == number)
-        return int(found[0]) if len(found) else None
+        row = int(np.searchsorted(self.numbers, number))
+        return row if row < len(self.numbers) and self.numbers[row] == number else None
+
+    def simulations_behind(self, number: int) -> list[Simulation]:
+        """Those that give an evaluation its values."""
+        if (row := self.row_of(number)) is None:
+            return []
+        design = Design(number, DesignSource(self.history.fixed["source"][row]), (), (), Stage.FINISHED)
+        found = self.ledger.find([design.having(cells_at(self.history.variables, row))])[0]
+        return [one for own in found.values() for one in own] or self.ledger.simulations.of_design(number)[-1:]

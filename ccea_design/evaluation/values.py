@@ -58,19 +58,28 @@ def array_names(columns: Columns) -> list[str]:
     return [name for name, column in columns.items() if column.dtype == object and array in map(type, column)]
 
 
-def compute(spec: Spec, columns: Columns, count: int, with_arrays: list[str] | None = None) -> Values:
-    """`columns` has the variables and the outputs. Those named in `with_arrays` may hold arrays."""
+def compute(
+    spec: Spec, columns: Columns, count: int, with_arrays: list[str] | None = None, skip_missing: bool = False
+) -> Values:
+    """`columns` has the variables and the outputs. Those named in `with_arrays` may hold arrays.
+
+    With `skip_missing`, a worst value is that of the elements and cases that have one.
+    """
     if with_arrays:
         batches = _equally_long([columns[name] for name in with_arrays])
         scopes: Iterable[tuple[Ints, Scope]] = (
             (rows, spec.calculator(_operands(columns, rows), len(rows))) for rows in batches
         )
     elif len((scope := spec.calculator(columns, count)).groups()) == 1:
-        return _values(spec, scope, count)
+        return _values(spec, scope, count, skip_missing)
     else:
         scopes = [(np.arange(count), scope)]
     groups, parts = zip(
-        *((rows[own], _values(spec, even, len(own))) for rows, scope in scopes for own, even in scope.groups())
+        *(
+            (rows[own], _values(spec, even, len(own), skip_missing))
+            for rows, scope in scopes
+            for own, even in scope.groups()
+        )
     )
     order, sizes = np.argsort(np.concatenate(groups)), [len(rows) for rows in groups]
     arrays = frozenset[str]().union(*(part.arrays for part in parts))
@@ -99,17 +108,17 @@ def _operands(columns: Columns, rows: Ints) -> Columns:
     return {name: np.array(list(part)).T if isinstance(part[0], array) else part for name, part in parts.items()}
 
 
-def _values(spec: Spec, scope: Scope, count: int) -> Values:
+def _values(spec: Spec, scope: Scope, count: int, skip_missing: bool) -> Values:
     faults = scope.faults(spec.quantities)
     objectives, constraints, short = {}, {}, {}
     for name, goal in spec.objectives.items():
         if length := _array_length(operand := _operand(scope, name, count)):
             faults.insert(0, not_one_number(name, length - 1))
             operand = np.full(count, np.nan)
-        objectives[name] = _worst(operand, goal.badness)
+        objectives[name] = _worst(operand, goal.badness, skip_missing)
     for name, rule in spec.constraints.items():
         operand = _operand(scope, name, count)
-        constraints[name] = _worst(operand, rule.badness)
+        constraints[name] = _worst(operand, rule.badness, skip_missing)
         if (isinstance(operand, ByCase) or operand.ndim > 1) and 1 < len(every := elements(operand)) <= MOST_ELEMENTS:
             short[name] = every.T
     formulas, arrays = {}, set()
@@ -135,13 +144,13 @@ def _array_length(operand: Operand) -> int:
     return max(len(part) + 1 if part.ndim > 1 else 0 for part in parts)
 
 
-def _worst(operand: Operand, badness: Callable[[Floats], Floats]) -> Column:
-    """NaN if any element is, or if there is none."""
+def _worst(operand: Operand, badness: Callable[[Floats], Floats], skip_missing: bool = False) -> Column:
+    """NaN if there is no element; and if any is NaN, unless those are to be skipped."""
     if not isinstance(operand, ByCase) and operand.ndim == 1:
         return operand
     if not len(values := elements(operand)):
         return np.full(values.shape[1], np.nan)
-    ranks = np.where(np.isnan(values), np.nan, badness(values))
+    ranks = np.where(np.isnan(values), -np.inf if skip_missing else np.nan, badness(values))
     return np.asarray(values[ranks.argmax(axis=0), np.arange(values.shape[1])])
 
 

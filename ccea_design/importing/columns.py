@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, listed, log
 from ccea_design.importing import rows as row_rules
+from ccea_design.importing.case_results import case_inputs
 from ccea_design.importing.cells import Reader, is_worded
 from ccea_design.importing.delimited import read_delimited
 from ccea_design.importing.detection import ASK_FOR_LIMIT
@@ -61,6 +62,8 @@ class Columns:
             outputs[name] = (
                 reader.results(name, unit, own, advice) if spec.is_numeric(name) else reader.anything(name, unit, own)
             )
+        for name in [name for name in case_inputs(spec) if name in self.layout.known]:
+            outputs[name] = reader.anything(name, spec.units.get(name, ""), self.cells(name))
         if not reader.mistakes:
             self._warn_of_cells()
         return outputs

@@ -14,14 +14,19 @@ import numpy as np
 
 from ccea_design import limits
 from ccea_design.arrays import Mask
+from ccea_design.config.cases import Cases
 from ccea_design.config.spec import Spec
 from ccea_design.config.text import read_bytes
 from ccea_design.errors import InputError, counted, hint, listed, shown
+from ccea_design.evaluation.answers import missing_outputs
+from ccea_design.evaluation.judge import OTHER_CASES
+from ccea_design.importing.case_results import by_case, case_inputs, names_cases
 from ccea_design.importing.cells import is_worded
 from ccea_design.importing.columns import Columns, raise_mistakes, read_columns
 from ccea_design.importing.headers import Layout, Names, renaming
 from ccea_design.problem import Output, Value
 from ccea_design.space.domains import Listed
+from ccea_design.store.records import Slot
 
 _REASONS = 8
 # Values that people write for a failure.
@@ -32,6 +37,7 @@ class Known(NamedTuple):
     """A row. `values` has every variable; `outputs` is None if the row must be simulated.
 
     `failure` is the reason, if the file says that it failed. `allowed`: the design file permits this design.
+    `is_final`: it failed, or its simulator gave it up, so the outputs that it lacks are not wanted.
     """
 
     line: int
@@ -39,15 +45,21 @@ class Known(NamedTuple):
     outputs: Mapping[str, Output] | None
     failure: str
     allowed: bool
+    is_final: bool = False
 
 
 @dataclass(frozen=True)
 class Start:
-    """`remarks` are what the user should hear about rows and columns that are not used as they may expect."""
+    """`remarks` are what the user should hear about rows and columns that are not used as they may expect.
+
+    `stated` are the variables that have a column. `cases` are those of the run that wrote the file, if one did.
+    """
 
     name: str = ""
     designs: list[Known] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    stated: frozenset[str] = frozenset()
+    cases: Cases = field(default_factory=dict)
 
     def in_words(self) -> str:
         usable = [design for design in self.designs if design.allowed]
@@ -59,7 +71,7 @@ class Start:
 def read_start(spec: Spec) -> Start:
     if spec.search.start is None:
         return Start()
-    path = _path(spec.folder, spec.search.start)
+    path = start_path(spec.folder, spec.search.start)
     try:
         data = read_bytes(path, limits.START_BYTES)
     except InputError as error:
@@ -67,7 +79,7 @@ def read_start(spec: Spec) -> Start:
     return parse_start(data, path.name, spec)
 
 
-def _path(folder: Path, name: str) -> Path:
+def start_path(folder: Path, name: str) -> Path:
     paths = [folder / os.path.expanduser(spelling) for spelling in (name, name.replace("\\", "/"))]
     path = next((path for path in paths if os.path.exists(path)), paths[-1])
     return path / "evaluations.csv" if os.path.isfile(path / "evaluations.csv") else path
@@ -78,7 +90,20 @@ def parse_start(data: bytes, name: str, spec: Spec) -> Start:
     table = read_columns(data, name, spec)
     designs = _designs(table, spec)
     remarks = [*_remarks(spec, table.layout, designs, table.asides), *_suspects(spec, designs)]
-    return Start(name, designs, [f"{name}: {remark}" for remark in remarks])
+    stated = frozenset(spec.variables.keys() & table.layout.known.keys())
+    return Start(name, designs, [f"{name}: {remark}" for remark in remarks], stated)
+
+
+def results_of(
+    spec: Spec, row: Mapping[str, Output], is_final: bool, cases: Cases | None = None
+) -> dict[Slot, dict[str, Output]]:
+    """The load cases for which a row has a whole result. There are none if it leaves open which it is for."""
+    found = by_case(spec, row, meant=cases)
+    if is_final:
+        return found
+    if len(found) > 1 and spec.needed and not names_cases(spec, row):
+        return {}
+    return {slot: outputs for slot, outputs in found.items() if not missing_outputs(spec, slot.case, outputs)}
 
 
 def _designs(table: Columns, spec: Spec) -> list[Known]:
@@ -110,15 +135,23 @@ def _designs(table: Columns, spec: Spec) -> list[Known]:
         for row, (status, feasible) in enumerate(verdicts)
     ]
     designs, allowed = [], np.logical_and.reduce(list(_allowed(spec, variables).values())).tolist()
+    between = np.logical_and.reduce(list(_allowed(spec, variables, spec.manual is not None).values())).tolist()
+    messages, inputs = table.cells("message"), case_inputs(spec)
     for row, values in enumerate(zip(*variables.values())):
         found = {name: value for name, column in outputs.items() if (value := column[row]) is not None}
-        usable = {} if failures[row] else found if not _lacking(spec, found) or given_up[row] else None
-        designs.append(Known(reader.lines[row], values, usable, failures[row], allowed[row]))
+        if failures[row] or messages[row] == OTHER_CASES:
+            found = {name: found[name] for name in inputs if name in found}
+        is_final = bool(failures[row]) or given_up[row]
+        usable = found if results_of(spec, found, is_final) else None
+        inside = allowed[row] or (between[row] and usable is not None)
+        designs.append(Known(reader.lines[row], values, usable, failures[row], inside, is_final))
     return designs
 
 
 def _breaks_a_constraint(spec: Spec, outputs: Mapping[str, list[Value | None]], row: int) -> bool:
-    values = [(outputs[name][row], rule) for name, rule in spec.constraints.items() if name in outputs]
+    prefixes = ["", *(f"{case}." for case in spec.cases)]
+    columns = [(outputs.get(prefix + name), rule) for name, rule in spec.constraints.items() for prefix in prefixes]
+    values = [(column[row], rule) for column, rule in columns if column]
     return any(isinstance(value, float) and not rule.lower <= value <= rule.upper for value, rule in values)
 
 
@@ -151,10 +184,11 @@ def _suspects(spec: Spec, designs: list[Known]) -> list[str]:
     return remarks[:3]
 
 
-def _allowed(spec: Spec, variables: dict[str, list[Any]]) -> dict[str, Mask]:
+def _allowed(spec: Spec, variables: dict[str, list[Any]], between: bool = False) -> dict[str, Mask]:
+    """`between` also allows what lies between a variable's steps or values."""
     with np.errstate(all="ignore"):
         return {
-            name: np.isfinite(domain.encode(np.array(variables[name], dtype=object)))
+            name: np.isfinite((domain.located if between else domain.encode)(np.array(variables[name], dtype=object)))
             for name, domain in spec.variables.items()
         }
 
@@ -166,8 +200,21 @@ def _remarks(spec: Spec, layout: Layout, designs: list[Known], asides: list[int]
     missing = _lacking(spec, layout.known)
     advice = renaming(missing[0], list(layout.further)[:200]) if missing else ""
     if missing and (advice or len(missing) < len(_lacking(spec, ()))):
-        remarks.append(f"there is no column for {listed(missing)}, so every row must be simulated.{advice}")
+        usable = any(design.outputs and not design.is_final for design in designs)
+        effect = "those cases are simulated where they matter" if usable else "every row must be simulated"
+        remarks.append(f"there is no column for {listed(missing)}, so {effect}.{advice}")
+    elif not missing and _names_no_case(spec, layout) and any(design.outputs is None for design in designs):
+        example = f"{next(iter(spec.cases))}.{spec.needed[0]}"
+        remarks.append(
+            "rows that do not say which load case their outputs are for must be simulated. "
+            f"Add a column for {listed(case_inputs(spec))}, or name each column after its case, as in {example}."
+        )
     return remarks + _outside(spec, [design for design in designs if not design.allowed])
+
+
+def _names_no_case(spec: Spec, layout: Layout) -> bool:
+    named = names_cases(spec, dict.fromkeys(layout.known, 0)) or set(case_inputs(spec)) <= layout.known.keys()
+    return len(spec.cases) > 1 and bool(spec.needed) and not named
 
 
 def _outside(spec: Spec, designs: list[Known]) -> list[str]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed, near_miss, shown
+from ccea_design.importing.case_results import case_inputs
 from ccea_design.importing.numbers import unguarded
 from ccea_design.problem import Value
 from ccea_design.results import RESERVED, labelled
@@ -48,7 +49,7 @@ class Names:
     def __init__(self, spec: Spec, numbered: bool = False) -> None:
         self.spec, self.numbered = spec, numbered
         self.identifying = [*spec.free, *(["evaluation"] if numbered else [])]
-        own = list(dict.fromkeys([*spec.variables, *self.outputs(spec), *spec.tables["formulas"]]))
+        own = list(dict.fromkeys([*spec.variables, *self.outputs(spec), *spec.tables["formulas"], *case_inputs(spec)]))
         self._labels = {labelled(name, spec.units): name for name in own} | {name: name for name in own}
         self._folded: list[dict[str, list[str]]] = [{} for _ in _FOLDS]
         for table, fold in zip(self._folded, _FOLDS):

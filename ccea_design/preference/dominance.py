@@ -23,6 +23,14 @@ def non_dominated(f: Floats) -> Mask:
     return keep
 
 
+def dominated_by(f: Floats, others: Floats) -> Mask:
+    """The rows of `f` (n, m) that some row of `others` dominates. A row with NaN neither dominates nor is dominated."""
+    dominated = np.zeros(len(f), dtype=bool)
+    for other in others[non_dominated(others)]:
+        dominated |= (other <= f).all(axis=1) & (other < f).any(axis=1)
+    return dominated
+
+
 def worthwhile(z: Floats, ratio: float) -> Mask:
     """The scaled rows that do not buy a sliver of one objective with over 1 / `ratio` times as much of others.
 

@@ -19,7 +19,7 @@ def made_up(f: Floats) -> Mask:
     """
     penalised = np.zeros(len(f), dtype=bool)
     for column in f.T:
-        if not (column >= _SMALLEST).any():
+        if not may_be_made_up(column).any():
             continue
         values = np.unique(column[np.isfinite(column)])
         ordinary = np.maximum.accumulate(np.abs(values))[:-1]
@@ -27,3 +27,20 @@ def made_up(f: Floats) -> Mask:
         if above_gap.any():
             penalised |= column >= values[1:][above_gap.argmax()]
     return penalised
+
+
+def may_be_made_up(f: Floats) -> Mask:
+    """For each value, whether it is large enough to be a penalty. The other evaluations decide whether it is one."""
+    return f >= _SMALLEST
+
+
+def representatives(f: Floats) -> Floats:
+    """A few rows of `f` (n, m) beside which `made_up` judges a new row as it does beside them all.
+
+    They have each objective's least and largest value below `_SMALLEST`, and in each decade above.
+    """
+    f = f[np.isfinite(f).all(axis=1)]
+    order = np.argsort(f, axis=0)
+    decades = np.floor(np.log10(np.maximum(np.take_along_axis(f, order, axis=0), _SMALLEST / 10)))
+    edges = np.diff(decades, axis=0, prepend=np.nan, append=np.nan) != 0
+    return np.asarray(f[np.unique(order[edges[:-1] | edges[1:]])])

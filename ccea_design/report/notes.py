@@ -19,10 +19,10 @@ _FIRST_DESIGNS, _MANY_DECADES = 12, 3
 _TELL_IT = "Tell what is missing under the same evaluation numbers."
 
 
-def about(spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: bool) -> Iterator[str]:
+def about(spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: bool | None) -> Iterator[str]:
     if not (front := table.front):
         return
-    finished = settled or stop == Stop.EXHAUSTED
+    finished = bool(settled) or stop == Stop.EXHAUSTED
     yield from _objectives(spec, outcomes, front, finished)
     for region, entry in zip(table.picks, spec.tables["regions"] or [{"designs": spec.search.designs}]):
         yield from _region(spec, outcomes, front, region, stop, finished, bool(entry.get("designs")))
@@ -31,17 +31,24 @@ def about(spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: boo
     if (imported := outcomes.numbers[rows[outcomes.imported[rows]]].tolist()) and spec.manual is None:
         yield f"From the start file, and not simulated in this run: evaluation {listed(sorted(imported), 10)}."
     yield from _unchecked(spec, outcomes, table)
-    if stop in (Stop.BUDGET, Stop.TIME) and not settled:
+    if stop in (Stop.BUDGET, Stop.TIME) and settled is False:
         yield f"The front was still moving when the {stop.value} ran out."
 
 
-def about_evaluations(spec: Spec, outcomes: Outcomes, baseline: int | None, noisy_looking: list[str]) -> Iterator[str]:
+def about_evaluations(
+    spec: Spec, outcomes: Outcomes, baseline: int | None, noisy_looking: list[str], to_complete: list[int]
+) -> Iterator[str]:
     left_out = outcomes.ok & ~outcomes.applies & (np.arange(len(outcomes.ok)) != baseline)
     if count := int(left_out.sum()):
         kinds = "variables and cases" if spec.cases else "variables"
         yield f"Left out: {counted(count, 'stored evaluation')} that the present {kinds} do not allow."
-    if count := int((outcomes.state == State.INCOMPLETE).sum()):
-        advice = _TELL_IT if spec.manual else "--more N does that."
+    if spec.awaits_baseline and len(outcomes.ok):
+        yield "No design can be called feasible yet: the limit of a constraint needs the baseline's result."
+    elif count := int((outcomes.state == State.INCOMPLETE).sum()):
+        advice = "By the cases that they have, none of them would be in the table."
+        if to_complete:
+            how = _TELL_IT if spec.manual else "--more N completes them first."
+            advice = f"Of these, evaluation {listed(sorted(to_complete), 10)} could be in the table. {how}"
         yield f"Left out: {counted(count, 'evaluation')} not yet simulated in every case. {advice}"
     if spec.manual and (outdated := outcomes.numbers[outcomes.state == State.OUTDATED].tolist()):
         yield f"Left out, for lack of an output that is needed now: evaluation {listed(outdated, 10)}. {_TELL_IT}"

@@ -24,17 +24,20 @@ from ccea_design.results import GROUPS, Evaluation, Proposal, Range, RegionResul
 class Ending:
     """How the last solve ended. `settled` is the search's own verdict that the front had stopped moving.
 
-    `baseline` is its row of the outcomes.
+    It is None if the search had no verdict. `baseline` is that design's row of the outcomes, once it has every case.
+    `to_complete` are the evaluations that lack a case, and could stand in the table.
     """
 
     stop: Stop
-    settled: bool
+    settled: bool | None
+    spent: int
     budget: int
     folder: Path | None
     checked_only: bool
     noisy_looking: list[str]
     pending: list[Proposal]
     baseline: int | None
+    to_complete: list[int]
 
 
 @dataclass(frozen=True)
@@ -47,15 +50,25 @@ class Summary:
 
     spec: Spec
     outcomes: Outcomes
-    front: Front | None
-    picks: list[Picks]
+    table: Table
     result: Result
     checked_only: bool = False
     idle: bool = False
     pending: list[Proposal] = field(default_factory=list)
     comparison: str = ""
-    expected: Floats | None = None  # as `Table` has it
     design_path: str | None = None  # from the run folder; empty if no file can continue the run, None if not stored
+
+    @property
+    def front(self) -> Front | None:
+        return self.table.front
+
+    @property
+    def picks(self) -> list[Picks]:
+        return self.table.picks
+
+    @property
+    def expected(self) -> Floats | None:
+        return self.table.expected
 
     @property
     def front_numbers(self) -> list[int]:
@@ -69,8 +82,7 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
     regions = [RegionResult(name=p.region.name, reached=p.reached, designs=len(p.rows)) for p in picks]
     misses, blame = ([], []) if front else closest_misses(spec, outcomes, table.expected, refused, ending.stop)
     rows = [row for region in picks for row in _rows(spec, outcomes, table, region)]
-    today = None if ending.baseline is None else outcomes.history[ending.baseline]
-    baseline = _row(today, None, inside=False, gap={}) if today and today.status == "ok" else None
+    baseline = _baseline(outcomes, table, ending.baseline)
     imported = int(outcomes.imported.sum())
     result = Result(
         title=spec.title,
@@ -79,14 +91,14 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
         failed=int((~outcomes.ok).sum()),
         imported=imported,
         pending=len(ending.pending),
-        spent=outcomes.spent,
+        spent=ending.spent,
         budget=ending.budget,
         seed=spec.search.seed,
         batch=spec.batch,
         notes=[
             *blame,
             *notes.about(spec, outcomes, table, ending.stop, ending.settled),
-            *notes.about_evaluations(spec, outcomes, ending.baseline, ending.noisy_looking),
+            *notes.about_evaluations(spec, outcomes, ending.baseline, ending.noisy_looking, ending.to_complete),
         ],
         units=spec.units,
         scale=_scale(spec, front) if front else {},
@@ -105,13 +117,23 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
     return Summary(
         spec,
         outcomes,
-        front,
-        picks,
+        table,
         result,
         ending.checked_only,
         pending=ending.pending,
         comparison=sentence,
-        expected=table.expected,
+    )
+
+
+def _baseline(outcomes: Outcomes, table: Table, row: int | None) -> Row | None:
+    """With noise, it has the mean of its repeats, as a row of the table does."""
+    if row is None or not outcomes.ok[row]:
+        return None
+    design, checked = outcomes.history[row], table.checked.get(row) or table.means.get(row)
+    if not (checked and checked.values):
+        return _row(design, None, inside=False, gap={})
+    return replace(
+        _row(replace(checked.values, evaluation=design.evaluation), None, inside=False, gap={}), error=checked.error
     )
 
 

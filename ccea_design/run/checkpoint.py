@@ -16,7 +16,7 @@ from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes
 
 
-class Told:
+class ToldSoFar:
     """The evaluations that a search has been told, in that order, and a digest of their values."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class Told:
 
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint:
-    """Plain data. `told` has the spans of `Told`; `untold` the designs proposed besides, each with its `notes`."""
+    """Plain data. `told` has the spans of `ToldSoFar`; `untold` the designs proposed besides, each with its `notes`."""
 
     signature: str
     told: list[list[int]]
@@ -60,7 +60,7 @@ class Checkpoint:
         """
         if self.signature != signature(spec) or (self.told and not len(outcomes.numbers)):
             return False
-        rows, told = self.told_rows(outcomes), Told()
+        rows, told = self.told_rows(outcomes), ToldSoFar()
         told.add(outcomes.numbers[rows].tolist(), outcomes.x[rows], outcomes.y[rows])
         finished = outcomes.numbers[outcomes.informative]
         return bool(
@@ -81,5 +81,6 @@ def signature(spec: Spec) -> str:
     }
     search = spec.search.model_dump(include={"seed", "designs", "method", "classic", "precision", "noisy"})
     windows = [repr(region.shape) for region in spec.regions] if spec.baseline else []
+    windows += [rule.rule for rule in spec.constraints.values() if rule.follows_baseline]
     parts = [__version__, tables, spec.tables["formulas"], spec.tables["regions"], windows, spec.cases, spec.rounding]
     return hashlib.sha256(json.dumps([parts, search], sort_keys=True).encode()).hexdigest()

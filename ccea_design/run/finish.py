@@ -6,111 +6,100 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ccea_design.config.spec import Spec
 from ccea_design.errors import SimulatorError
-from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.judge import judge
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.report import files
 from ccea_design.report.page.commands import relative_path
 from ccea_design.report.summary import Ending, Summary, summarise
 from ccea_design.results import Stop
-from ccea_design.run import baseline, beliefs
+from ccea_design.run import baseline, beliefs, completion, planning
+from ccea_design.run.budget import paid_for, whole
 from ccea_design.run.checks import verification
 from ccea_design.run.run import OpenRun
 from ccea_design.run.solve.failures import explain_failure
+from ccea_design.run.solve.loop import Loop
 from ccea_design.simulators import fingerprint
+from ccea_design.states import DesignSource
 from ccea_design.store.database import Store
-from ccea_design.store.records import Design, Mark, Simulation, Simulations, Stage
+from ccea_design.store.records import Design, Facts, Simulation, Stage
+from ccea_design.store.state import RunState
 
 
-def described(run: OpenRun) -> dict[str, object]:
-    """What the store needs to show the run without its design file."""
+def described(run: OpenRun) -> RunState:
+    """The run's state, with all that it takes to show the run without its design file."""
     path = run.spec.folder / Path(run.project.document.name).name
     file = fingerprint.of_files([path] if path.is_file() else [], run.spec.folder)
     way = relative_path(path, run.folder) if file and not run.project.source.function else ""
-    return {
-        "design": run.spec.snapshot(),
-        "design_file": file,
-        "design_path": way,
-        "budget": run.budget,
-        "checked_only": False,
-    }
+    design, limit = run.spec.snapshot(), run.budget.limit
+    return replace(run.state, design=design, design_file=file, design_path=way, budget=limit, checked_only=False)
 
 
-def summary_of(
-    spec: Spec, store: Store, outcomes: Outcomes | None = None, busy: Callable[[], bool] = lambda: True
-) -> Summary:
-    stop = Stop(store.get("stop"))
+def judged(spec: Spec, store: Store) -> Outcomes:
+    """A stored run under a design file, whose limits may refer to the baseline."""
+    outcomes = judge(spec, facts := store.facts())
+    return judge(baseline.with_limits(spec, outcomes, store.state), facts) if spec.refers_to_baseline else outcomes
+
+
+def summary_of(outcomes: Outcomes, store: Store, busy: Callable[[], bool] = lambda: True) -> Summary:
+    spec, state = outcomes.ledger.spec, store.state
+    stop = state.stop
     if stop == Stop.RUNNING and not busy():
-        stop = Stop(store.get("stop"))  # it may just have ended
+        stop = store.read_state().stop  # it may just have ended
         stop = Stop.INTERRUPTED if stop == Stop.RUNNING else stop
-    records = store.records()
-    outcomes = outcomes or outcomes_of(spec, records)
-    spec = baseline.with_limits(spec, outcomes, store) or spec
+    row = baseline.baseline_row(spec, outcomes, state)
+    unfinished = (
+        row is not None and outcomes.ok[row] and planning.missing(outcomes.ledger, planning.designs_at(outcomes, [row]))
+    )
     ending = Ending(
         stop=stop,
-        settled=store.get("settled", False),
-        budget=store.get("budget"),
+        settled=state.settled,
+        spent=whole(paid_for(outcomes.ledger)),
+        budget=state.budget,
         folder=store.folder,
-        checked_only=store.get("checked_only", False),
-        noisy_looking=store.get("noisy_looking", []),
+        checked_only=state.checked_only,
+        noisy_looking=state.noisy_looking,
         pending=beliefs.proposals(spec, store.designs(Stage.ASKED), None),
-        baseline=baseline.baseline_row(spec, outcomes, store),
+        baseline=None if unfinished else row,
+        to_complete=outcomes.numbers[completion.wanted_rows(spec, outcomes)].tolist(),
     )
-    refused = [
-        Simulation(Design(n, "search", tuple(d), list(d.values()), Stage.FINISHED), {})
-        for n, d in enumerate(store.get("refused", []))
-    ]
-    never_simulated = outcomes_of(spec.without_simulator(), Simulations.of(refused))
-    summary = summarise(spec, outcomes, verification.table_of(spec, records, outcomes), never_simulated, ending)
-    return replace(summary, design_path=store.get("design_path"))
+    blank = Design(0, DesignSource.SEARCH, (), (), Stage.FINISHED)
+    refused = [Simulation(blank._replace(number=number).having(own), {}) for number, own in enumerate(state.refused)]
+    never_simulated = judge(spec.without_simulator(), Facts.of(refused))
+    summary = summarise(spec, outcomes, verification.table_of(spec, outcomes), never_simulated, ending)
+    return replace(summary, design_path=state.design_path)
 
 
-def conclude(run: OpenRun, stop: Stop, evaluated: bool) -> Summary:
+def conclude(run: OpenRun, loop: Loop, stop: Stop) -> Summary:
     """Store how a solve ended, and write the run's files. Raises if the simulator never gave a usable answer."""
     outcomes, spec = run.outcomes, run.spec
-    hopeless = (
-        stop not in (Stop.ERROR, Stop.INTERRUPTED, Stop.WAITING) and outcomes.applies.any() and not outcomes.ok.any()
-    )
-    if evaluated and stop not in (Stop.ERROR, Stop.INTERRUPTED):
+    ended_well = stop not in (Stop.ERROR, Stop.INTERRUPTED)
+    hopeless = ended_well and stop != Stop.WAITING and outcomes.applies.any() and not outcomes.ok.any()
+    if loop.evaluated and ended_well:
         looked_at = spec.search.method == "guided" and not spec.search.noisy
-        run.store.stage(noisy_looking=beliefs.noisy_looking(spec, outcomes) if looked_at else [])
-    run.store.save(stop=(Stop.ERROR if hopeless else stop).value, settled=run.settled)
+        run.state = replace(run.state, noisy_looking=beliefs.noisy_looking(spec, outcomes) if looked_at else [])
+    run.state = replace(run.state, stop=Stop.ERROR if hopeless else stop, settled=loop.settled)
+    run.store.save()
     summary = write_files(run)
-    if hopeless and (outcomes.state == State.OUTDATED).any() and not evaluated:
+    if hopeless and (outcomes.state == State.OUTDATED).any() and not loop.evaluated:
         raise SimulatorError(
             "No stored evaluation has every output that is needed now.\n"
             "--retry-failed runs them again; --more N searches on without them. Undoing the edit restores them."
         )
     if hopeless:
         raise SimulatorError(
-            f"No evaluation succeeded.\n{explain_failure(outcomes.history[-1], run.work)}\n"
+            f"No evaluation succeeded.\n{explain_failure(outcomes.history[-1], run.work, outcomes)}\n"
             "Mend the simulator and solve again, with --retry-failed if no file changed."
         )
     if run.store.folder and stop != Stop.ERROR:
-        _tidy_work(run, summary)
+        loop.sweeper.finish(summary.outcomes, summary.table, run.baseline_row())
     return summary
 
 
 def write_files(run: OpenRun) -> Summary:
-    summary = summary_of(run.spec, run.store, run.outcomes)
+    run.place_limits()
+    summary = summary_of(run.outcomes, run.store)
     if run.store.folder:
         files.write_run(summary, run.folder)
     return summary
-
-
-def _tidy_work(run: OpenRun, summary: Summary) -> None:
-    """Remove the work folders that `[command] keep` does not ask for.
-
-    Those of evaluations that an edit turned into failures stay, so that undoing the edit brings them back.
-    """
-    outcomes, keep, fields = run.outcomes, run.project.source.keep, run.store.records().fields
-    if keep == "all":
-        return
-    once_ok = np.isin(outcomes.numbers, fields["number"][fields["mark"] == Mark.ONCE_OK])
-    wanted = outcomes.numbers[~outcomes.ok & (once_ok | (keep == "failed"))].tolist()
-    if keep == "front":
-        wanted += [*summary.front_numbers, summary.result.baseline and summary.result.baseline.evaluation]
-    run.work.keep_only(set(wanted), among=set(outcomes.numbers.tolist()))

@@ -9,8 +9,8 @@ import numpy as np
 
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes
-from ccea_design.store.database import Store
 from ccea_design.store.records import Design, Values, from_dicts, from_rows, variables_of
+from ccea_design.store.state import RunState
 
 
 def keys_of(spec: Spec, designs: Sequence[Values]) -> list[int]:
@@ -18,9 +18,9 @@ def keys_of(spec: Spec, designs: Sequence[Values]) -> list[int]:
     return spec.encoding.keys(from_rows(list(spec.variables), designs), len(designs)) if designs else []
 
 
-def handed_out(spec: Spec, store: Store) -> dict[int, int]:
+def handed_out(spec: Spec, state: RunState) -> dict[int, int]:
     """By key, the number of each baseline or start row that `ask` handed out, whatever became of it."""
-    pairs = [(number, own) for number, own in store.get("handed_out", []) if own.keys() <= spec.variables.keys()]
+    pairs = [(number, own) for number, own in state.handed_out if own.keys() <= spec.variables.keys()]
     keys = spec.encoding.keys(from_dicts([own for _, own in pairs]), len(pairs)) if pairs else []
     return {key: number for key, (number, _) in zip(keys, pairs)}
 

@@ -1,79 +1,121 @@
-"""Simulations that are to be run, and which ones the stored evaluations call for."""
+"""The planner: which simulations are wanted next, and in which order. It reads the stored facts, and changes nothing.
+
+It never asks for inputs that the store has, unless the user wants a failure run again.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ccea_design.analysis.front import find_front
-from ccea_design.analysis.table import pick_table
-from ccea_design.arrays import Ints
+from ccea_design.arrays import Ints, Mask
 from ccea_design.config.spec import Spec
-from ccea_design.evaluation import merging
-from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.answers import is_usable
+from ccea_design.evaluation.inputs import draw_of, keys_of, slots
+from ccea_design.evaluation.ledger import Found, Ledger
 from ccea_design.evaluation.outcomes import Outcomes, State
-from ccea_design.store.records import Design, Origin, Purpose, Simulation, Simulations, Slot, Stage, to_rows
+from ccea_design.states import DesignSource, Status
+from ccea_design.store.records import ONLY, Design, Simulation, Simulations, Slot, Stage, to_rows
 
 
-@dataclass(slots=True)
-class Order:
-    """One simulation. It is `paid` if it replaces a failure that the budget has counted already.
-
-    `alone` keeps it out of a vectorized call.
-    """
+class Request(NamedTuple):
+    """A simulation that is wanted. It adds `cost` to the budget: nothing, if it `replaces` one that was paid for."""
 
     design: Design
     slot: Slot
-    paid: bool = False
-    attempts: int = 0
-    alone: bool = False
+    cost: float = 1.0
+    replaces: tuple[Simulation, ...] = ()
 
 
-def designs_at(spec: Spec, outcomes: Outcomes, rows: Sequence[int] | Ints) -> list[Design]:
+def missing(ledger: Ledger, designs: Sequence[Design], like: Slot = ONLY) -> list[Request]:
+    """What these designs lack, or a repeat or a corner of them. An excused failure is no result."""
+    if not len(ledger.simulations):
+        return [Request(design, slot) for design in designs for slot in slots(ledger.spec, like)]
+    return [
+        Request(design, slot, replaces=tuple(own))
+        for design, found in zip(designs, ledger.find(designs, like))
+        for slot, own in found.items()
+        if all(map(ledger.is_excused, own))
+    ]
+
+
+def again(ledger: Ledger, design: Design, found: Found) -> list[Request]:
+    """For a failed evaluation: the simulations that are at fault, or all of them if no single one is."""
+    stored = {slot: own for slot, own in found.items() if own}
+    blamed = {
+        slot: own for slot, own in stored.items() if not any(is_usable(ledger.spec, one) for one in own)
+    } or stored
+    if design.source == DesignSource.IMPORTED and len(blamed) == len(found):
+        design = design._replace(source=DesignSource.START)
+    return [
+        Request(design, slot, float(all(ledger.is_excused(one) or not one.cost for one in own)), tuple(own))
+        for slot, own in blamed.items()
+    ]
+
+
+def reruns(outcomes: Outcomes, every: bool, wanted: Collection[int], baseline: int | None) -> list[Request]:
+    """Stored failures to run again: `every` one, the numbers `wanted`, and those that timed out under a shorter limit.
+
+    Of the excused ones, it is the `baseline` (a row), and with `every` the other designs that the user gave. The
+    search proposes its own anew if it still wants them.
+    """
+    ledger, fields = outcomes.ledger, outcomes.ledger.simulations.fields
+    cut_short = (fields["status"] == Status.TIMEOUT.value) & (fields["timeout"] < (ledger.spec.run.timeout or np.inf))
+    is_baseline = np.arange(len(outcomes.numbers)) == baseline
+    given = np.isin(outcomes.history.fixed["source"], [DesignSource.START.value, DesignSource.USER.value])
+    failed = ~outcomes.ok & (outcomes.applies | (is_baseline & outcomes.comparable))
+    chosen = np.where(
+        _only_excused(outcomes),
+        is_baseline | (every & given),
+        every | np.isin(outcomes.numbers, [*wanted, *fields["number"][cut_short]]),
+    )
+    designs = designs_at(outcomes, _without_good_twin(outcomes, np.flatnonzero(failed & chosen)))
+    requests = (
+        request for design, found in zip(designs, ledger.find(designs)) for request in again(ledger, design, found)
+    )
+    return distinct(ledger.spec, requests)
+
+
+def distinct(spec: Spec, requests: Iterable[Request]) -> list[Request]:
+    """Of those with the same inputs, the first."""
+    requests, first = list(requests), dict[tuple[int, int], Request]()
+    asked = Simulations.of([Simulation(request.design, {}, slot=request.slot) for request in requests])
+    for key, request in zip(keys_of(spec, asked), requests):
+        first.setdefault((key, draw_of(request.slot)), request)
+    return list(first.values())
+
+
+def stored_as(request: Request, status: Status) -> tuple[float, list[int]]:
+    """The cost of the simulation that answers a request, and the ids of those that it replaces.
+
+    A failure never takes the place of an answer, which the next edit of the design file may make usable again.
+    """
+    gone = [one for one in request.replaces if status == Status.OK or one.status != Status.OK]
+    if request.cost:  # they were imported or excused
+        return request.cost, [one.id for one in gone]
+    return sum(one.cost for one in gone), [one.id for one in gone]
+
+
+def designs_at(outcomes: Outcomes, rows: Sequence[int] | Ints) -> list[Design]:
     """Finished designs, with the variables that the simulator would now be given."""
-    history = outcomes.history
-    values = spec.encoding.completed({name: column[rows] for name, column in history.variables.items()}, len(rows))
+    history, encoding = outcomes.history, outcomes.ledger.spec.encoding
+    values = encoding.completed({name: column[rows] for name, column in history.variables.items()}, len(rows))
     found = zip(outcomes.numbers[rows].tolist(), history.fixed["source"][rows].tolist(), to_rows(values))
-    return [Design(number, source, tuple(values), own, Stage.FINISHED) for number, source, own in found]
+    return [Design(number, DesignSource(source), tuple(values), own, Stage.FINISHED) for number, source, own in found]
 
 
-def reruns(spec: Spec, records: Simulations, outcomes: Outcomes, every: bool, wanted: Collection[int]) -> list[Order]:
-    """Stored failures to run again: `every` one, those `wanted`, and those that timed out under a shorter limit."""
-    limit, fields = spec.run.timeout or np.inf, records.fields
-    cut_short = fields["number"][(fields["status"] == "timeout") & (fields["timeout"] < limit)]
-    failed = ~outcomes.ok & (outcomes.applies | (outcomes.history.fixed["source"] == "baseline") & outcomes.comparable)
-    failed &= (outcomes.state != State.EXCUSED) & (every | np.isin(outcomes.numbers, [*wanted, *cut_short]))
-    orders = []
-    for design in designs_at(spec, outcomes, np.flatnonzero(failed)):
-        own = [record for record in records.of_design(design.number) if record.slot.purpose == Purpose.DESIGN]
-        by_slot = {
-            slot: [record for record in own if merging.fills(spec, record, slot)] for slot in merging.slots(spec)
-        }
-        blamed = [slot for slot, found in by_slot.items() if not any(merging.is_usable(spec, r) for r in found)]
-        design = design._replace(source="start") if design.source == "imported" else design
-        for slot in blamed or by_slot:
-            orders.append(_replacing(design, slot, by_slot[slot]))
-    return orders
+def _only_excused(outcomes: Outcomes) -> Mask:
+    """Also among the designs outside the bounds, whose state does not say so."""
+    numbers, excused = outcomes.ledger.simulations.fields["number"], outcomes.ledger.excused
+    wholly = np.isin(outcomes.numbers, np.setdiff1d(numbers[excused], numbers[~excused]))
+    return np.asarray((outcomes.state == State.EXCUSED) | wholly)
 
 
-def _replacing(design: Design, slot: Slot, earlier: list[Simulation]) -> Order:
-    """In the slot of the failure, which may be from before its inputs were a load case."""
-    old = earlier[-1].slot if earlier else slot
-    same = dict(old.inputs) == dict(slot.inputs) and not old.repeat
-    return Order(design, slot, paid=same and any(record.origin != Origin.IMPORTED for record in earlier))
-
-
-def missing_cases(spec: Spec, records: Simulations, outcomes: Outcomes, before: Spec | None) -> list[Order]:
-    """For designs that lack a case: the table's rows first, then the front's, as they were `before` it was added."""
-    rows = np.flatnonzero(outcomes.state == State.INCOMPLETE)
-    if len(rows) and before:
-        earlier = outcomes_of(before, records)
-        if front := find_front(earlier.feasible_objectives, before.pins):
-            table = np.concatenate([picks.rows for picks in pick_table(front, before.regions)])
-            groups = (front.rows[table], front.rows, earlier.state == State.FEASIBLE)
-            rank = sum(np.isin(outcomes.numbers[rows], earlier.numbers[group]).astype(int) for group in groups)
-            rows = rows[np.argsort(-np.asarray(rank), kind="stable")]
-    designs = designs_at(spec, outcomes, rows)
-    return [Order(d, slot) for d in designs for slot in merging.unfilled(spec, records.of_design(d.number))]
+def _without_good_twin(outcomes: Outcomes, rows: Ints) -> Ints:
+    """Those of the rows whose design has not succeeded under another number."""
+    if not len(rows):
+        return rows
+    keys = np.array(outcomes.ledger.spec.encoding.keys(outcomes.history.variables, len(outcomes.numbers)))
+    return rows[~np.isin(keys[rows], keys[outcomes.ok & outcomes.comparable])]

@@ -11,13 +11,14 @@ import numpy as np
 
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
-from ccea_design.evaluation.judge import LARGEST
+from ccea_design.evaluation.answers import LARGEST
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.results import Stop
-from ccea_design.run.checkpoint import Checkpoint, Told, signature
+from ccea_design.run.checkpoint import Checkpoint, ToldSoFar, signature
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.search.classic.method import Classic, ClassicSettings
 from ccea_design.search.task import NOTE_WIDTH, Proposals, Search
+from ccea_design.states import DesignSource
 from ccea_design.store.records import Design, packed_rows, to_rows
 
 # Rounds in which the search proposes nothing new, before designs are looked for at random, and before giving up.
@@ -44,12 +45,17 @@ def observations(outcomes: Outcomes, rows: Ints) -> dict[int, Observation]:
 
 @dataclass(frozen=True)
 class Round:
-    """New designs with the checkpoint that has them, or else why there are none. `refused` is for `Screening`."""
+    """New designs with the checkpoint that has them, or else why there are none. `refused` is for `Screening`.
+
+    `settled` and `expected_gain` are the search's `converged` and `expected_gain` after it.
+    """
 
     designs: list[Design] = field(default_factory=list)
     checkpoint: Checkpoint | None = None
     refused: list[dict[str, Any]] = field(default_factory=list)
     stop: Stop | None = None
+    settled: bool = False
+    expected_gain: float | None = None
 
 
 class Proposer:
@@ -67,7 +73,7 @@ class Proposer:
         self._spec, self._task, self._signature = spec, build_task(spec), signature(spec)
         self._rng = np.random.default_rng([spec.search.seed, len(outcomes.x)])
         rows = saved.told_rows(outcomes) if saved else np.flatnonzero(outcomes.informative)
-        self._told = Told()
+        self._told = ToldSoFar()
         self._told.add(outcomes.numbers[rows].tolist(), outcomes.x[rows], outcomes.y[rows])
         notes = dict(zip(saved.untold, np.reshape(saved.notes, (-1, NOTE_WIDTH)))) if saved else {}
         if saved:
@@ -126,7 +132,9 @@ class Proposer:
         )
         names = tuple(values)
         return Round(
-            [Design(n, "search", names, row) for n, row in zip(numbers, packed_rows(values))], checkpoint, refused
+            [Design(n, DesignSource.SEARCH, names, row) for n, row in zip(numbers, packed_rows(values))],
+            checkpoint,
+            refused,
         )
 
     def _untried(self, count: int | None) -> Proposals | Stop:

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
+
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, listed, log
-from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.answers import is_usable
+from ccea_design.evaluation.judge import judge
 from ccea_design.evaluation.outcomes import Outcomes, State
+from ccea_design.importing.case_results import case_inputs
 from ccea_design.interrupts import Interrupts
 from ccea_design.run.rereading import READING, reread
 from ccea_design.run.solve.failures import Spelling
@@ -18,24 +24,24 @@ from ccea_design.store.records import Mark, Origin, Simulations
 
 def take_over(project: Project, store: Store, options: Options, interrupts: Interrupts) -> bool:
     """False if they are of another simulator, and of no use. Raises if the user must say whether they still hold."""
-    spec, records = project.spec, store.records()
-    stored = store.get("simulator", project.source.fingerprint)
+    spec, facts = project.spec, store.facts()
+    stored = project.source.fingerprint if store.state.simulator is None else store.state.simulator
     before, now = fingerprint.comparable(stored, project.source.fingerprint, project.source.earlier_fingerprint)
-    outcomes = outcomes_of(spec, records)
-    _warn_of_variables(spec, records, outcomes)
+    outcomes = judge(spec, facts)
+    _warn_of_variables(spec, facts.simulations, outcomes)
     if before == now:
         if stored != now:
-            store.stage(simulator=now)
+            store.state = replace(store.state, simulator=now)
         if reread(project, store, interrupts, everything=False):
-            outcomes = outcomes_of(spec, store.records())
+            outcomes = judge(spec, store.facts())
         if spec.manual is None:
             Spelling(project, outcomes).check(outcomes)
         return True
 
-    earlier = outcomes_of(last, records) if (last := last_spec(store, spec)) else outcomes
+    earlier = judge(Spec.restored(store.state.design, spec.folder), facts) if store.state.design else outcomes
     changed = {part for part in {*before, *now} if before.get(part) != now.get(part)}
     if now and not options.reuse:
-        told = bool((records.fields["origin"] == Origin.TOLD).any())
+        told = bool((facts.simulations.fields["origin"] == Origin.TOLD).any())
         if told or (before and (_worked(outcomes) or _worked(earlier))):
             folders = " A command's kept work folders are then read again." if changed & READING else ""
             raise InputError(
@@ -46,11 +52,14 @@ def take_over(project: Project, store: Store, options: Options, interrupts: Inte
             )
         if not changed <= READING:
             return False
-    store.stage(simulator=now or before)
+    # The new fingerprint goes into the same commit as what is read again, so that a kill leaves neither.
+    was, store.state = store.state, replace(store.state, simulator=now or before)
     if not reread(project, store, interrupts, everything=bool(changed & READING)) and now and not options.reuse:
+        store.state = was
         return False
-    outcomes = outcomes_of(spec, store.records())
-    store.mark(outcomes.numbers[earlier.ok & ~outcomes.ok].tolist(), Mark.ONCE_OK)
+    outcomes = judge(spec, store.facts())
+    lost = outcomes.numbers[earlier.ok & ~outcomes.ok].tolist()
+    store.mark([one.id for number in lost for one in outcomes.simulations_behind(number) if not one.mark], Mark.ONCE_OK)
     failed = int((outcomes.applies & ~outcomes.ok & (outcomes.state != State.EXCUSED)).sum())
     if options.reuse and not options.retry_failed and failed:
         log.warning(
@@ -60,14 +69,13 @@ def take_over(project: Project, store: Store, options: Options, interrupts: Inte
     return True
 
 
-def last_spec(store: Store, spec: Spec) -> Spec | None:
-    """The design file as it was at the last solve."""
-    return Spec.restored(snapshot, spec.folder) if (snapshot := store.get("design")) else None
-
-
-def _warn_of_variables(spec: Spec, records: Simulations, outcomes: Outcomes) -> None:
-    added = [name for name in spec.variables if name not in records.variables and name not in spec.encoding.earlier]
-    gone = [name for name in records.variables if name not in spec.variables]
+def _warn_of_variables(spec: Spec, simulations: Simulations, outcomes: Outcomes) -> None:
+    stored = {
+        *simulations.variables,
+        *(name for slot in set(simulations.fields["slot"].tolist()) for name in slot.changes),
+    }
+    added = [name for name in spec.variables if name not in stored and name not in spec.encoding.earlier]
+    gone = [name for name in simulations.variables if name not in spec.variables and name not in case_inputs(spec)]
     if outcomes.applies.any() or not len(outcomes.numbers) or not (added or gone):
         return
     advice = f"If the simulator always used one value of {added[0]}, give it as `earlier = ...`" if added else ""
@@ -81,4 +89,8 @@ def _warn_of_variables(spec: Spec, records: Simulations, outcomes: Outcomes) -> 
 
 def _worked(outcomes: Outcomes) -> bool:
     """Whether the simulator itself ever succeeded. Imported rows do not count: the start file gives them again."""
-    return bool((outcomes.ok & ~outcomes.imported).any())
+    simulations = outcomes.ledger.simulations
+    own = np.flatnonzero(simulations.fields["origin"] == Origin.SIMULATED).tolist()
+    return bool((outcomes.ok & ~outcomes.imported).any()) or any(
+        is_usable(outcomes.ledger.spec, simulations.at(row)) for row in own
+    )

@@ -5,120 +5,128 @@ Rows are recognised by their variables, so the file may be edited, sorted or ren
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
-from ccea_design.errors import counted, listed, log
-from ccea_design.evaluation import merging
-from ccea_design.evaluation.outcomes import State
-from ccea_design.importing.designs import Known, Start
+from ccea_design.errors import InputError, SimulatorError, counted, listed, log, shown
+from ccea_design.importing.designs import Known, Start, read_start, start_path
 from ccea_design.run.baseline import nearest_allowed
+from ccea_design.run.imports import NEW, Imports, new_imports
 from ccea_design.run.index import Index, handed_out, keys_of
 from ccea_design.run.screening import Screening, build_task
+from ccea_design.simulators import fingerprint
+from ccea_design.simulators.project import Project
 from ccea_design.space.domains import Interval
-from ccea_design.store.database import Store
-from ccea_design.store.records import Design, Origin, Simulation, Simulations, Stage, Values, from_rows
-
-NEW = 0  # the number of a design that the run has yet to give one
+from ccea_design.states import DesignSource
+from ccea_design.store import database
+from ccea_design.store.records import Design, Values, from_rows
 
 
 @dataclass
 class Given:
-    """`imports` has the records of each row with outputs that is new or changed. `waiting` are to be simulated.
+    """`waiting` are to be simulated. `lacking` has the numbers of imported rows that lack an output needed now."""
 
-    `again` names earlier imports that lack an output which is needed now.
-    """
-
-    imports: list[list[Simulation]] = field(default_factory=list)
+    imports: Imports
     waiting: list[Design] = field(default_factory=list)
-    again: list[int] = field(default_factory=list)
+    lacking: list[int] = field(default_factory=list)
 
 
-def given_designs(spec: Spec, start: Start, store: Store, index: Index, options: Options) -> Given:
+def read(project: Project) -> Start:
+    """The start file. If it is one of another run's files, that run's store says what its results are of."""
+    spec, start = project.spec, read_start(project.spec)
+    if spec.search.start is None or not any(row.outputs for row in start.designs):
+        return start
+    with (
+        suppress(InputError, SimulatorError),
+        database.reading(folder := start_path(spec.folder, spec.search.start).parent) as store,
+    ):
+        source, state = project.source, store.state
+        before, now = fingerprint.comparable(state.simulator or {}, source.fingerprint, source.earlier_fingerprint)
+        start = replace(start, cases=(state.design or {}).get("tables", {}).get("cases", {}))
+        if before and now and before != now:
+            start.remarks.append(
+                f"{folder.name} was made with another simulator: {listed(fingerprint.differences(before, now))}. "
+                "Its results are imported as they are, and may stand in the table. If this simulator would give "
+                "others, start from a copy of its front.csv without the output columns."
+            )
+    return start
+
+
+def given_designs(spec: Spec, start: Start, store: database.Store, index: Index, options: Options) -> Given:
     for remark in start.remarks:
         log.warning(remark)
-    records, asked = store.records(), handed_out(spec, store)
-    rows, given, outcomes = _distinct(spec, start), Given(), index.outcomes
-    for key, row in rows.items():
-        if row.outputs is not None and (new := _imported(spec, row, key, records, index)):
-            given.imports.append(new)
+    given, asked, outcomes = (
+        Given(new_imports(spec, start, store, index)),
+        handed_out(spec, store.state),
+        index.outcomes,
+    )
     _announce(start.name, given.imports, options.fresh)
-    if given.imports and (repeats := len(start.designs) - len(rows)):
-        log.info(f"{start.name}: {counted(repeats, 'row')} with the design of an earlier row; outputs are averaged.")
-    unmeasured = [row for row in rows.values() if row.outputs is None and row.allowed]
-    wanted: list[tuple[str, Values]] = [("start", row.values) for row in _admitted(spec, start.name, unmeasured)]
-    measured = {key for key, row in rows.items() if row.outputs is not None}
-    wanted = [(source, as_simulated(spec, values)) for source, values in (*_from_baseline(spec), *wanted)]
-    for key, (source, values) in zip(keys_of(spec, [values for _, values in wanted]), wanted):
+    measured = set(keys_of(spec, [row.values for row in start.designs if row.outputs is not None]))
+    rows = [row for row in start.designs if row.outputs is None and row.allowed]
+    distinct = dict(reversed(list(zip(keys_of(spec, [row.values for row in rows]), rows))))  # the first of equal ones
+    rows = sorted((row for key, row in distinct.items() if key not in measured), key=lambda row: row.line)
+    first = _from_baseline(spec)
+    wanted = [*first, *((DesignSource.START, row.values) for row in _admitted(spec, start.name, rows))]
+    wanted, seen, count = (
+        [(source, as_simulated(spec, values)) for source, values in wanted],
+        set(given.imports.present),
+        0,
+    )
+    for position, (key, (source, values)) in enumerate(zip(keys_of(spec, [values for _, values in wanted]), wanted)):
         # It was told with other variables, or cancelled. A cancelled baseline is still needed.
-        if key in asked and key not in index.pending and (source != "baseline" or asked[key] in outcomes.numbers):
+        settled = key in asked and key not in index.pending
+        if source == DesignSource.BASELINE and settled:
+            settled = (row := outcomes.row_of(asked[key])) is not None and bool(outcomes.comparable[row])
+        if settled or key in seen:
             continue
-        found = index.finished.get(key, [])
-        excused = all(outcomes.state[row] == State.EXCUSED for row in found)
-        if key not in measured and (not found or (excused and (options.retry_failed or source == "baseline"))):
+        seen.add(key)
+        if not (found := index.finished.get(key, [])):
             given.waiting.append(index.pending.get(key) or Design(NEW, source, tuple(spec.variables), values))
         elif key not in measured and all(outcomes.imported[row] and not outcomes.ok[row] for row in found):
-            given.again.append(int(outcomes.numbers[found[0]]))
-        measured.add(key)
-    count = len(given.again) + sum(design.source != "baseline" for design in given.waiting)
-    if count and unmeasured and spec.manual is None:
+            given.lacking.append(int(outcomes.numbers[found[0]]))
+        else:
+            continue
+        count += position >= len(first)
+    if count and spec.manual is None:
         log.info(f"{start.name}: {counted(count, 'design')} to simulate first, as far as the budget allows.")
     return given
 
 
-def _from_baseline(spec: Spec) -> list[tuple[str, Values]]:
+def _from_baseline(spec: Spec) -> list[tuple[DesignSource, Values]]:
     """The search cannot see a baseline outside the bounds, and so starts from the nearest design inside them."""
     if not spec.baseline:
         return []
     if np.isfinite(spec.encode(from_rows(list(spec.variables), [spec.baseline]), 1)).all():
-        return [("baseline", spec.baseline)]
+        return [(DesignSource.BASELINE, spec.baseline)]
     nearest = nearest_allowed(spec, spec.baseline)
-    return [("baseline", spec.baseline), *([] if _refused(spec, [nearest]) else [("start", nearest)])]
-
-
-def _distinct(spec: Spec, start: Start) -> dict[int, Known]:
-    """Rows with the same design are averaged. Without outputs, a failure counts before a row that is only listed."""
-    groups: dict[int, list[Known]] = {}
-    for key, row in zip(keys_of(spec, [row.values for row in start.designs]), start.designs):
-        groups.setdefault(key, []).append(row)
-    distinct = {}
-    for key, rows in groups.items():
-        measured = [row for row in rows if row.outputs is not None and not row.failure]
-        distinct[key] = (measured or [row for row in rows if row.failure] or rows)[0]
-        if any(row.outputs != measured[0].outputs for row in measured):
-            distinct[key] = measured[0]._replace(outputs=merging.averaged([row.outputs or {} for row in measured]))
-    return distinct
-
-
-def _imported(spec: Spec, row: Known, key: int, records: Simulations, index: Index) -> list[Simulation]:
-    """Nothing if the row would add nothing. The run's own result outranks the file, unless that is a failure."""
-    outcomes, found = index.outcomes, index.finished.get(key, [])
-    if any(not outcomes.imported[own] and (outcomes.ok[own] or row.failure) for own in found):
-        return []
-    number = next((int(outcomes.numbers[own]) for own in found if outcomes.imported[own]), NEW)
-    if not number and key in index.pending and not records.of_design(index.pending[key].number):
-        number = index.pending[key].number
-    design = Design(number, "imported", tuple(spec.variables), row.values, Stage.FINISHED)
-    status = "failed" if row.failure else "ok"
-    new = [
-        Simulation(design, outputs, status, row.failure, origin=Origin.IMPORTED, slot=slot)
-        for slot, outputs in merging.by_case(spec, row.outputs or {}).items()
+    return [
+        (DesignSource.BASELINE, spec.baseline),
+        *([] if _refused(spec, [nearest]) else [(DesignSource.START, nearest)]),
     ]
-    old = [(record.status, record.outputs) for record in records.of_design(number)] if number else []
-    return [] if all((record.status, record.outputs) in old for record in new) else new
 
 
-def _announce(name: str, imports: list[list[Simulation]], fresh: bool) -> None:
-    changed = sum(records[0].design.number != NEW for records in imports)
-    if added := len(imports) - changed:
+def _announce(name: str, imports: Imports, fresh: bool) -> None:
+    changed = sum(bool(row.replaces) for row in imports.rows)
+    if added := len(imports.rows) - changed:
         log.info(f"{name}: imported {counted(added, 'design')}, at no cost to the budget.")
     if changed:
         log.info(f"{name}: took the changed outputs of {counted(changed, 'design')} imported earlier.")
-    if fresh and imports:
+    if imports.rows and imports.averaged:
+        log.info(f"{name}: {counted(imports.averaged, 'row')} with the design of an earlier row; outputs are averaged.")
+    if fresh and imports.rows:
         log.warning(f"{name}: --fresh imports its outputs again. If they no longer hold, remove their columns.")
+    if imports.stale:
+        then = next(iter(imports.stale.values()))
+        values = listed(f"no {own}" if value is None else f"{own} = {shown(value)}" for own, value in then.items())
+        log.warning(
+            f"{name}: the outputs of {counted(len(imports.stale), 'row')} (line {listed(sorted(imports.stale), 6)}) "
+            f"were imported for {values}, and are not taken for the present inputs. If they do hold for those, say so "
+            f"in a column for {listed(then)}."
+        )
 
 
 def as_simulated(spec: Spec, values: Values) -> Values:

@@ -74,7 +74,7 @@ def job_for(project: Project, wanted: Sequence[tuple[Design, Slot]], folder: str
         and all(isinstance(design.values, np.ndarray) and slot is ONLY for design, slot in wanted)
     ):
         return Job(numbers, names, np.array([design.values for design, _ in wanted]), folder, spec.encoding.lengths)
-    rows = [tuple((design.variables | dict(slot.corner + slot.inputs)).values()) for design, slot in wanted]
+    rows = [tuple((design.variables | slot.changes).values()) for design, slot in wanted]
     if extras:
         scope = spec.calculator(from_rows(names, rows), len(rows))
         rows = [row + more for row, more in zip(rows, to_rows({name: scope.column(name).T for name in extras}))]

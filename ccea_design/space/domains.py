@@ -21,7 +21,9 @@ _MOST_ROUNDED_VALUES = 500
 
 
 class Domain(ABC):
-    """The values that one variable may take."""
+    """The values that one variable may take. They are `ordered` unless they are choices."""
+
+    ordered: bool = True
 
     @abstractmethod
     def decode(self, unit: Floats) -> Column:
@@ -48,6 +50,14 @@ class Domain(ABC):
     def zero(self) -> float:
         """The position that the value 0 would have, for a positive variable on a plain scale; else NaN."""
         return np.nan
+
+    def located(self, values: Column) -> Floats:
+        """Like `encode`, but also for numbers between two allowed values: those limit only what is proposed."""
+        positions, numbers = self.encode(values), as_numbers(values)
+        lowest, highest = as_numbers(self.decode(np.array([0.0, 1.0])))
+        if self.ordered and (between := np.isnan(positions) & (numbers > lowest) & (numbers < highest)).any():
+            positions[between] = self.position(numbers[between])
+        return positions
 
     @property
     def fixed(self) -> bool:

@@ -3,85 +3,102 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic_core import from_json
 
+from ccea_design.arrays import stacked
 from ccea_design.errors import InputError
 from ccea_design.store import locking, rows
 from ccea_design.store.connection import FILE, Connection, guarded
-from ccea_design.store.records import Design, Mark, Simulation, Simulations, Stage
+from ccea_design.store.records import Design, Designs, Facts, Mark, Simulation, Simulations, Stage
+from ccea_design.store.state import RunState
 
 # Reads are short, so that they never keep a running solve from writing for long.
 _PAGE_ROWS, _PAGE_BYTES = 2000, 2**24
 # Each part in memory costs an array for every column, so single results are joined once there are this many.
 _MOST_SMALL_PARTS = 200
+_LISTED = "IN (SELECT value FROM json_each(?))"
 
 
 class Store:
-    """Designs, their simulations, and a few named JSON values that describe the run. No simulation is ever deleted."""
+    """Designs, their simulations, and the run's state. No simulation is ever deleted.
+
+    A new `state` is written together with whatever is written next.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self.folder = connection.folder
         self._connection = connection
-        self._staged: dict[str, object] = {}
-        # What `records` has read, and what was saved since; None once a stored row has changed.
+        self.state = self._written = self.read_state()
+        # What `simulations` has read, and what was saved since; None once a stored row has changed.
         self._parts: list[Simulations] | None = None
         self._small: list[Simulations] = []
 
-    def get(self, key: str, default: Any = None) -> Any:
-        found = self._query("SELECT value FROM meta WHERE key = ?", key)
-        return from_json(found[0][0]) if found else default
+    def read_state(self) -> RunState:
+        """As the file has it now, which another process may have changed."""
+        return RunState.of({key: from_json(value) for key, value in self._query("SELECT key, value FROM meta")})
 
-    def stage(self, **values: object) -> None:
-        """Have values written together with whatever is written next."""
-        self._staged.update(values)
+    def save(
+        self,
+        simulations: Sequence[Simulation] = (),
+        designs: Sequence[Design] = (),
+        *,
+        finished: Iterable[int] = (),
+        replaced: Collection[int] = (),
+        outranked: Sequence[Simulation] = (),
+        moved: Mapping[int, str] | None = None,
+    ) -> Simulations:
+        """Commit all of these at once, and return `simulations` by column, with their ids.
 
-    def save(self, records: Sequence[Simulation] = (), designs: Sequence[Design] = (), **values: object) -> Simulations:
-        """Commit all of these at once, and return the records by column.
-
-        `designs` are new, or replace those with their numbers. Of a record's own design, only the stage is taken.
+        `designs` are new, or replace those with their numbers, and `finished` has the numbers of designs that now
+        are. The simulations with the ids `replaced` stand no longer, and those `outranked` are kept but never stand.
+        `moved` has the new work folders of simulations, by id.
         """
-        with self._transaction(values) as sql:
-            last = sql.execute("SELECT coalesce(max(design), 0) FROM simulations").fetchone()[0]
+        with self._transaction() as sql:
+            last_design = sql.execute("SELECT coalesce(max(design), 0) FROM simulations").fetchone()[0]
+            first_id = sql.execute("SELECT coalesce(max(id), 0) + 1 FROM simulations").fetchone()[0]
             layouts = {names: _layout(sql, names) for names in {design.names for design in designs}}
             sql.executemany(
                 f"INSERT OR REPLACE INTO designs ({rows.DESIGN}) VALUES (?, ?, ?, ?, ?)",
                 [rows.design_row(design, layouts[design.names]) for design in designs],
             )
-            replaced = sql.executemany(
-                "UPDATE simulations SET replaced = 1 WHERE design = ? AND purpose = ? AND repeat = ? AND inputs = ?",
-                [(r.design.number, *rows.slot_row(r.slot)[:3]) for r in records if r.design.number <= last],
-            ).rowcount
+            new = [Simulation(*one[:-1], id_) for id_, one in enumerate([*simulations, *outranked], first_id)]
             sql.executemany(
-                f"INSERT INTO simulations (design, {rows.SIMULATION}) VALUES (?{', ?' * 13})",
-                [(record.design.number, *rows.simulation_row(record)) for record in records],
+                f"INSERT INTO simulations (design, {rows.SIMULATION}) VALUES (?{', ?' * 16})",
+                map(rows.simulation_row, new),
             )
-            stages = [(rows.word(record.design.stage), record.design.number) for record in records]
-            sql.executemany("UPDATE designs SET stage = ? WHERE number = ?", stages)
-        if replaced > 0 or any(design.number <= last for design in designs):
+            gone = [*replaced, *(one.id for one in new[len(simulations) :])]
+            sql.executemany("UPDATE simulations SET replaced = 1 WHERE id = ?", zip(gone))
+            sql.executemany(
+                "UPDATE simulations SET folder = ? WHERE id = ?", [(name, id_) for id_, name in (moved or {}).items()]
+            )
+            sql.executemany("UPDATE designs SET stage = 'finished' WHERE number = ?", zip(finished))
+        if replaced or moved or any(design.number <= last_design for design in designs):
             self._parts = None
-        return self._remembered(Simulations.of(records))
+        return self._remembered(Simulations.of(new[: len(simulations)]))
 
-    def mark(self, numbers: Iterable[int], mark: Mark, **values: object) -> None:
-        self._parts, pairs = None, [(rows.word(mark), number) for number in numbers]
-        with self._transaction(values) as sql:
-            sql.executemany("UPDATE simulations SET mark = ? WHERE design = ? AND origin != 'told'", pairs)
+    def mark(self, ids: Iterable[int], mark: Mark) -> None:
+        self._parts = None
+        with self._transaction() as sql:
+            sql.executemany("UPDATE simulations SET mark = ? WHERE id = ?", [(rows.word(mark), id_) for id_ in ids])
 
-    def withdraw(self, numbers: Iterable[int], **values: object) -> None:
+    def withdraw(self, numbers: Iterable[int]) -> None:
         """Remove designs that never started, so that their numbers are free again."""
-        with self._transaction(values) as sql:
+        with self._transaction() as sql:
             sql.executemany("DELETE FROM designs WHERE number = ?", zip(numbers))
 
-    def set_aside(self, **values: object) -> None:
+    def start_afresh(self, state: RunState) -> None:
         """Take every design out of the run. They stay in the file, marked with the number of this fresh start."""
-        self._parts = None
-        starts = self.get("fresh_starts", 0) + 1
-        earlier = {f"simulator_before_{starts}": self.get("simulator"), "fresh_starts": starts}
-        with self._transaction({**earlier, **values}) as sql:
+        starts = self.state.fresh_starts + 1
+        earlier = {**self.state.earlier_simulators, str(starts): self.state.simulator}
+        self._parts, self.state = None, replace(state, fresh_starts=starts, earlier_simulators=earlier)
+        with self._transaction() as sql:
             sql.execute("UPDATE designs SET set_aside = ? WHERE set_aside = 0", (starts,))
 
     def last_number(self) -> int:
@@ -89,18 +106,51 @@ class Store:
 
     def designs(self, *stages: Stage) -> list[Design]:
         """Those that are not set aside, in order of number."""
-        wanted = f"set_aside = 0 AND stage IN ({', '.join('?' * len(stages))})"
-        found = self._query(
-            f"SELECT {rows.DESIGN} FROM designs WHERE {wanted} ORDER BY number", *map(rows.word, stages)
-        )
-        return rows.designs_from(found, self._layouts())
+        return self._designs(f"stage {_LISTED}", [rows.word(stage) for stage in stages])
 
-    def records(self) -> Simulations:
+    def designs_numbered(self, numbers: Iterable[int]) -> list[Design]:
+        return self._designs(f"number {_LISTED}", list(numbers))
+
+    def facts(self) -> Facts:
+        # The designs come first, so that none lacks a simulation that a running solve stores meanwhile.
+        found = self._query("SELECT number FROM designs WHERE set_aside = 0 AND stage = 'finished' ORDER BY number")
+        numbers, simulations = np.array(found, dtype=int).reshape(-1), self.simulations()
+        owners = simulations.fields["number"]
+        if np.array_equal(numbers, owners):
+            return Facts(Designs.behind(simulations), simulations)
+        simulated = np.isin(numbers, owners)
+        first = np.searchsorted(owners, numbers[simulated])
+        others = Designs.of(self.designs_numbered(numbers[~simulated].tolist()))
+        order = np.argsort(np.concatenate([numbers[simulated], others.numbers]))
+        variables = [{name: column[first] for name, column in simulations.variables.items()}, others.variables]
+        columns = stacked(variables if len(others) else variables[:1], [len(first), len(others)])
+        sources = np.concatenate([simulations.fields["source"][first], others.sources])[order]
+        return Facts(Designs(numbers, sources, {name: column[order] for name, column in columns.items()}), simulations)
+
+    def simulations(self) -> Simulations:
         """Every simulation that is neither set aside nor replaced, in order of its design's number."""
-        parts = self._pages() if self._parts is None else [*self._parts, *self._small]
+        parts = self._pages("NOT replaced") if self._parts is None else [*self._parts, *self._small]
         if self._parts is None or len(self._parts) > 1 or self._small:
             self._parts, self._small = [Simulations.joined(parts)], []
         return self._parts[0]
+
+    def simulations_with(self, ids: Collection[int]) -> Simulations:
+        """Those of them that stand."""
+        return Simulations.joined(
+            self._pages(f"id {_LISTED} AND NOT replaced", rows.json_text(list(ids))) if ids else ()
+        )
+
+    def imports(self) -> Simulations:
+        """All that start files gave, also what a later result has replaced."""
+        return Simulations.joined(self._pages("origin = 'imported'"))
+
+    def folders(self, number: int) -> dict[int, str]:
+        """The work folders of all simulations that were ever run for a design, by id."""
+        return dict(self._query("SELECT id, folder FROM simulations WHERE design = ? AND folder != ''", number))
+
+    def _designs(self, condition: str, values: list[Any]) -> list[Design]:
+        query = f"SELECT {rows.DESIGN} FROM designs WHERE set_aside = 0 AND {condition} ORDER BY number"
+        return rows.designs_from(self._query(query, rows.json_text(values)), self._layouts()) if values else []
 
     def _remembered(self, saved: Simulations) -> Simulations:
         if self._parts is not None and len(saved):
@@ -109,22 +159,24 @@ class Store:
                 self._parts, self._small = [*self._parts, Simulations.joined(self._small)], []
         return saved
 
-    def _pages(self) -> Iterator[Simulations]:
+    def _pages(self, condition: str, *parameters: object) -> Iterator[Simulations]:
         query = (
-            f"SELECT id, {rows.DESIGN}, {rows.SIMULATION} FROM simulations CROSS JOIN designs ON design = number "
-            f"WHERE id > ? AND set_aside = 0 AND NOT replaced ORDER BY id LIMIT {_PAGE_ROWS}"
+            f"SELECT {rows.DESIGN}, {rows.SIMULATION} FROM simulations CROSS JOIN designs ON design = number "
+            f"WHERE id > ? AND set_aside = 0 AND {condition} ORDER BY id LIMIT {_PAGE_ROWS}"
         )
         after = 0
         while True:
             page, size = [], 0
-            with guarded(self.folder), closing(self._connection.sql.execute(query, (after,))) as cursor:
+            with guarded(self.folder), closing(self._connection.sql.execute(query, (after, *parameters))) as cursor:
                 while size < _PAGE_BYTES and (row := cursor.fetchone()):
                     page.append(row)
                     size += len(row[-1] or b"")
             if not page:
                 return
-            after, designs = page[-1][0], rows.designs_from([row[1:6] for row in page], self._layouts())
-            yield Simulations.of(rows.records_from(designs, [row[6:] for row in page]))
+            designs = rows.designs_from([row[:5] for row in page], self._layouts())
+            found = rows.simulations_from(designs, [row[5:] for row in page])
+            after = found[-1].id
+            yield Simulations.of(found)
 
     def _layouts(self) -> dict[int, tuple[str, ...]]:
         return {key: tuple(from_json(names)) for key, names in self._query("SELECT id, names FROM layouts")}
@@ -134,12 +186,13 @@ class Store:
             return self._connection.sql.execute(statement, parameters).fetchall()
 
     @contextmanager
-    def _transaction(self, values: Mapping[str, object]) -> Iterator[sqlite3.Connection]:
-        pairs = [(key, rows.json_text(value)) for key, value in {**self._staged, **values}.items()]
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        state = self.state
+        pairs = [(key, rows.json_text(value)) for key, value in state.changes_since(self._written).items()]
         with self._connection.transaction() as sql:
             yield sql
             sql.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", pairs)
-        self._staged.clear()
+        self._written = state
 
 
 def _layout(sql: sqlite3.Connection, names: tuple[str, ...]) -> int:

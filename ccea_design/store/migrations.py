@@ -72,6 +72,24 @@ STEPS = (
     FROM designs JOIN simulations ON design = number
     WHERE stage = 'finished' AND purpose = 'design' AND repeat = 0 AND NOT replaced;
     """,
+    # Format 2 gave a folder to the last simulation that ran in it, and counted one for each that was not imported.
+    """
+    ALTER TABLE simulations ADD COLUMN cost REAL NOT NULL DEFAULT 1;
+    ALTER TABLE simulations ADD COLUMN folder TEXT NOT NULL DEFAULT '';
+    UPDATE simulations SET cost = 0 WHERE origin = 'imported';
+    UPDATE simulations
+    SET folder = design || CASE purpose WHEN 'design' THEN '' ELSE '.' || purpose || repeat END
+        || CASE load_case WHEN '' THEN '' ELSE '/' || load_case END
+    WHERE origin = 'simulated';
+    UPDATE simulations SET folder = '' WHERE id NOT IN (
+        SELECT coalesce(max(CASE WHEN NOT replaced THEN id END), max(id)) FROM simulations GROUP BY folder
+    );
+    INSERT INTO meta
+    SELECT 'earlier_simulators', json_group_object(substr(key, length('simulator_before_') + 1), json(value))
+    FROM meta WHERE key GLOB 'simulator_before_*';
+    INSERT OR IGNORE INTO meta SELECT 'checked_only', 'false' FROM meta WHERE key = 'design';
+    DELETE FROM meta WHERE key GLOB 'simulator_before_*' OR key = 'before_cases';
+    """,
 )
 
 

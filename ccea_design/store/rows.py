@@ -13,14 +13,17 @@ import orjson
 from pydantic_core import from_json, to_json
 
 from ccea_design.problem import Output
+from ccea_design.states import DesignSource, Status
 from ccea_design.store.records import ONLY, Design, Mark, Origin, Purpose, Simulation, Slot, Stage
 
 DESIGN = "number, source, layout, variables, stage"
 SIMULATION = (
-    "purpose, repeat, inputs, load_case, corner, origin, status, message, seconds, timeout, mark, outputs, arrays"
+    "purpose, repeat, inputs, load_case, corner, status, message, seconds, timeout, origin, mark, cost, folder, id, "
+    "outputs, arrays"
 )
 
 _STAGES, _ORIGINS, _MARKS = ({member.name.lower(): member for member in kind} for kind in (Stage, Origin, Mark))
+_STATUSES, _SOURCES = ({member.value: member for member in kind} for kind in (Status, DesignSource))
 _FLOAT_BYTES = 8
 
 
@@ -32,21 +35,20 @@ def json_text(value: object) -> str:
 
 
 @lru_cache(typed=True)
-def word(member: Stage | Origin | Purpose | Mark) -> str:
+def word(member: Stage | Origin | Purpose | Mark | Status | DesignSource) -> str:
     return member.name.lower()
 
 
 def design_row(design: Design, layout: int) -> tuple[Any, ...]:
-    return design.number, design.source, layout, json_text(design.values), word(design.stage)
+    return design.number, word(design.source), layout, json_text(design.values), word(design.stage)
 
 
 def designs_from(rows: Sequence[Sequence[Any]], layouts: Mapping[int, tuple[str, ...]]) -> list[Design]:
     values = from_json(f"[{','.join(row[3] for row in rows)}]")
-    return [Design(row[0], row[1], layouts[row[2]], own, _STAGES[row[4]]) for row, own in zip(rows, values)]  # type: ignore[arg-type]
+    return [Design(row[0], _SOURCES[row[1]], layouts[row[2]], own, _STAGES[row[4]]) for row, own in zip(rows, values)]  # type: ignore[arg-type]
 
 
-def slot_row(slot: Slot) -> tuple[Any, ...]:
-    """The first three values identify it."""
+def _slot_row(slot: Slot) -> tuple[Any, ...]:
     if slot is ONLY:
         return "design", 0, "{}", "", "{}"
     return (
@@ -58,19 +60,21 @@ def slot_row(slot: Slot) -> tuple[Any, ...]:
     )
 
 
-def simulation_row(record: Simulation) -> tuple[Any, ...]:
-    plain = record.status, record.message, record.seconds, record.timeout
-    return *slot_row(record.slot), word(record.origin), *plain, word(record.mark), *_packed(record.outputs)
+def simulation_row(simulation: Simulation) -> tuple[Any, ...]:
+    """Its design's number, and then the columns `SIMULATION`."""
+    design, outputs, status, message, seconds, timeout, origin, slot, mark, cost, folder, id_ = simulation
+    ending = word(status), message, seconds, timeout
+    return design.number, *_slot_row(slot), *ending, word(origin), word(mark), cost, folder, id_, *_packed(outputs)
 
 
-def records_from(designs: Sequence[Design], rows: Sequence[Sequence[Any]]) -> list[Simulation]:
-    outputs = from_json(f"[{','.join(row[-2] for row in rows)}]")
-    return [
-        Simulation._make(
-            (design, _unpacked(own, row[-1]), *row[6:10], _ORIGINS[row[5]], _slot(*row[:5]), _MARKS[row[10]])
+def simulations_from(designs: Sequence[Design], rows: Sequence[Sequence[Any]]) -> list[Simulation]:
+    found = []
+    for design, row, outputs in zip(designs, rows, from_json(f"[{','.join(row[-2] for row in rows)}]")):
+        answer = _unpacked(outputs, row[-1]), _STATUSES[row[5]], *row[6:9]
+        found.append(
+            Simulation._make((design, *answer, _ORIGINS[row[9]], _slot(*row[:5]), _MARKS[row[10]], *row[11:14]))
         )
-        for design, row, own in zip(designs, rows, outputs)
-    ]
+    return found
 
 
 @lru_cache(maxsize=1000)

@@ -44,9 +44,12 @@ def test_after_a_case_is_added_only_the_missing_is_simulated_and_the_table_first
     partial = toy.result(more=3)
     assert {call["x"] for call in toy.calls()[16:]} == {row["x"] for row in table}
     assert "13 evaluations not yet simulated in every case" in " ".join(partial.notes) and not partial.failed
-    toy.design(LIMIT + LIFT.replace("lift", "renamed") + GUST, designs=3).result(more=13)
-    assert sorted(c["x"] for c in toy.calls()[16:]) == sorted(c["x"] for c in toy.calls()[:16])
-    assert {call["load"] for call in toy.calls()[16:]} == {2}
+    whole = toy.design(LIMIT + LIFT.replace("lift", "renamed") + GUST, designs=3).result(more=13)
+    earlier = {call["x"] for call in toy.calls()[:16]}
+    assert {call["load"] for call in toy.calls()[16:] if call["x"] in earlier} == {2}
+    assert len({str(call) for call in toy.calls()}) == len(toy.calls()) == whole.spent
+    assert all("gust.f1" not in e.outputs for e in whole.history[:16] if abs(e["y"]) > 1)  # far behind the front
+    assert all(row["stress"] == max(row["x"], 2 * row["x"]) for row in whole.front)
 
 
 def test_each_case_is_resumed_and_retried_alone(toy):

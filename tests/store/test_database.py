@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from ccea_design.states import DesignSource
 from ccea_design.store import database
 from ccea_design.store.records import Design, Simulation
 
@@ -20,10 +21,11 @@ VALUES = st.tuples(VALUE, VALUE) | st.tuples(st.floats(-9, 9), st.floats(-9, 9))
 @example([(column, {}) for column in np.array([[1.0, 2.0], [3.0, 4.0]]).T])
 def test_a_batch_reads_back_as_it_was_saved(rows):
     saved = [
-        Simulation(Design(n, "search", ("a", "b"), values), outputs) for n, (values, outputs) in enumerate(rows, 1)
+        Simulation(Design(n, DesignSource.SEARCH, ("a", "b"), values), outputs)
+        for n, (values, outputs) in enumerate(rows, 1)
     ]
     with database.writing(None) as store:
         store.save(saved, [record.design for record in saved])
-        records = store.records()
-    found = [records.record(row) for row in range(len(records))]
+        records = store.simulations()
+    found = [records.at(row) for row in range(len(records))]
     assert [(list(r.design.values), r.outputs) for r in found] == [(list(values), outputs) for values, outputs in rows]

@@ -45,7 +45,7 @@ def test_the_copy_counts_under_a_unc_path_too(tmp_path):
     ccea_design.solve(DESIGN, evaluate=line, out=tmp_path / "new", budget=5)
     shutil.copy(tmp_path / "new" / connection.FILE, tmp_path / "old" / connection.LATEST)
     with database.reading(Path(rf"\\?\{tmp_path}\old")) as store:  # has the form of \\server\share, and needs no server
-        assert len(store.records()) == 5
+        assert len(store.simulations()) == 5
 
 
 # Dies at the first statement with the given words, with all before it written to the file and not yet committed.
@@ -69,7 +69,7 @@ main()
     [
         ("CREATE VIEW", ["solve"]),
         ("INTO meta VALUES ('design'", ["ask", "--count", "2"]),
-        ("UPDATE designs SET stage", ["tell", "--evaluation", "1", "--failed", "no"]),
+        ("INSERT INTO simulations (design, purpose", ["tell", "--evaluation", "1", "--failed", "no"]),
     ],
 )
 def test_a_kill_in_a_migration_an_ask_or_a_tell_leaves_a_whole_store(tmp_path, words, command):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,29 +14,34 @@ from ccea_design.config.document import Document
 from ccea_design.config.one_design import build_design
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, log, shown
-from ccea_design.evaluation.judge import outcomes_of
 from ccea_design.importing.measurements import Measurement, from_names
 from ccea_design.results import Proposal, Stop
 from ccea_design.run import beliefs, finish, planning
+from ccea_design.run.budget import paid_for, whole
 from ccea_design.run.index import keys_of
 from ccea_design.run.manual import telling
-from ccea_design.run.planning import Order
+from ccea_design.run.planning import Request
+from ccea_design.run.rounds import Rounds
 from ccea_design.run.run import OpenRun
+from ccea_design.run.solve.loop import Loop
 from ccea_design.run.warm_start import as_simulated
 from ccea_design.simulators.base import printable
 from ccea_design.simulators.python import AnswerError, outputs_of
+from ccea_design.states import DesignSource
 from ccea_design.store.database import Store
 from ccea_design.store.records import Design, Stage, Values, variables_of
+from ccea_design.store.state import RunState
 
 # Seconds to wait for another writer: an `ask` or a `tell` is over by then, and a solve is not.
 PATIENCE = 20.0
 
 
-def described(run: OpenRun) -> dict[str, object]:
-    """A run that was solved keeps the way in which that ended."""
-    solved = run.spec.manual is None and not run.store.get("checked_only", True)
-    stop = run.store.get("stop").replace(Stop.RUNNING.value, Stop.INTERRUPTED.value) if solved else Stop.WAITING.value
-    return finish.described(run) | {"stop": stop} | ({"budget": run.store.get("budget")} if solved else {})
+def described(run: OpenRun) -> RunState:
+    """The run's state after a call by hand. A run that was solved keeps the way in which that ended."""
+    state, was = finish.described(run), run.state
+    if run.spec.manual is not None or was.checked_only:
+        return replace(state, stop=Stop.WAITING)
+    return replace(state, stop=Stop.INTERRUPTED if was.stop == Stop.RUNNING else was.stop, budget=was.budget)
 
 
 def ask(
@@ -44,30 +50,32 @@ def ask(
     count = run.spec.batch if count is None else _whole(count, "count")
     if not 1 <= count <= limits.BATCH:
         raise InputError(f"count = {count} must be from 1 to {limits.BATCH:,}.")
-    designs = run.hand_out(count)
+    run.place_limits()
+    designs = Rounds(run).hand_out(count)
     proposals = beliefs.proposals(run.spec, designs, run.outcomes)
     if before_storing:
         before_storing(proposals)
-    given = [(design.number, design.variables) for design in designs if design.source in ("baseline", "start")]
-    run.store_given(designs, (), **described(run), handed_out=[*run.store.get("handed_out", []), *given])
+    given = [(d.number, d.variables) for d in designs if d.source in (DesignSource.BASELINE, DesignSource.START)]
+    run.state = replace(described(run), handed_out=[*run.state.handed_out, *given])
+    run.store_given(designs)
     if len(designs) < count:
         log.warning(f"Only {counted(len(designs), 'untried design')} could be found.")
     asked = sum(design.stage == Stage.ASKED for design in run.pending.values())
-    if designs and run.outcomes.spent + asked * run.spec.simulations_each > run.budget:
-        log.warning(f"With the pending designs, the run goes beyond its budget of {run.budget:,}.")
+    if designs and whole(paid_for(run.outcomes.ledger)) + asked * run.spec.simulations_each > run.budget.limit:
+        log.warning(f"With the pending designs, the run goes beyond its budget of {run.budget.limit:,}.")
     return proposals
 
 
 def pending(spec: Spec, store: Store) -> list[Proposal]:
-    return beliefs.proposals(spec, store.designs(Stage.ASKED), outcomes_of(spec, store.records()))
+    return beliefs.proposals(spec, store.designs(Stage.ASKED), finish.judged(spec, store))
 
 
 def tell(run: OpenRun, measurements: Sequence[Measurement]) -> telling.Told:
-    return telling.tell(run, measurements, **described(run))
+    return telling.tell(run, measurements, described(run))
 
 
 def cancel(run: OpenRun, evaluation: int) -> None:
-    telling.cancel(run, _whole(evaluation, "evaluation"), **described(run))
+    telling.cancel(run, _whole(evaluation, "evaluation"), described(run))
 
 
 def measurement(
@@ -99,7 +107,7 @@ def own_design(run: OpenRun, given: Mapping[str, Any], like: int | None) -> Valu
     if like is not None:
         if (row := run.outcomes.row_of(like)) is None:
             raise InputError(f"--from: this run has no finished evaluation {like}. Take a number from its table.")
-        others = planning.designs_at(spec, run.outcomes, [row])[0].variables
+        others = planning.designs_at(run.outcomes, [row])[0].variables
     document = Document({}, "--set", spec.folder)
     values = build_design(document, (), spec.encoding, given, others)
     document.raise_faults()
@@ -107,18 +115,20 @@ def own_design(run: OpenRun, given: Mapping[str, Any], like: int | None) -> Valu
     return as_simulated(spec, values)
 
 
-def orders_for_own(run: OpenRun, values: Values) -> list[Order]:
-    """Only for missing cases, if the run has a success for this design already. A failure is tried again."""
-    index = run.index()
-    if (row := index.best_row(values)) is not None and index.outcomes.ok[row]:
-        return [order for order in run.first_orders() if order.design.number == index.outcomes.numbers[row]]
-    design = index.pending.get(keys_of(run.spec, [values])[0])
-    if not design or design.names != tuple(run.spec.variables):
-        design = Design(next(run.free_numbers()), "user", tuple(run.spec.variables), values)
-        run.store_given([design])
-    if not np.isfinite(run.spec.encode(variables_of([design]), 1)).all():
+def requests_for_own(run: OpenRun, loop: Loop, values: Values) -> list[Request]:
+    """Only the missing cases, if the run has a success for this design already. A failure is tried again."""
+    index, ledger = run.index(), run.outcomes.ledger
+    if (row := index.best_row(values)) is not None:
+        (design,) = planning.designs_at(index.outcomes, [row])
+        failed = [] if index.outcomes.ok[row] else planning.again(ledger, design, ledger.find([design])[0])
+        return planning.distinct(run.spec, [*failed, *planning.missing(ledger, [design])])
+    waiting = index.pending.get(keys_of(run.spec, [values])[0])
+    if not waiting or waiting.names != tuple(run.spec.variables):
+        waiting = Design(next(run.free_numbers()), DesignSource.USER, tuple(run.spec.variables), values)
+        run.store_given([waiting])
+    if not np.isfinite(run.spec.encode(variables_of([waiting]), 1)).all():
         log.warning("This design lies outside the variables' bounds or values, so it cannot enter the table.")
-    return run.orders_for([design])
+    return loop.prepare([waiting])
 
 
 def _whole(value: Any, name: str) -> int:

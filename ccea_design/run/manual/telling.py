@@ -4,29 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ccea_design.errors import InputError, counted, listed, log, shown
-from ccea_design.evaluation import merging
-from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.answers import missing_outputs
+from ccea_design.evaluation.inputs import slot_from, slots
+from ccea_design.evaluation.judge import judge_found
+from ccea_design.evaluation.ledger import Found, Ledger
+from ccea_design.importing.case_results import by_case, case_inputs
 from ccea_design.importing.measurements import Measurement
 from ccea_design.problem import Output, Value
 from ccea_design.run.index import keys_of
 from ccea_design.run.run import OpenRun
+from ccea_design.states import DesignSource, Status
 from ccea_design.store.records import (
     Design,
     Origin,
     Purpose,
     Simulation,
     Simulations,
-    Slot,
     Stage,
     from_dicts,
     to_rows,
     variables_of,
 )
+from ccea_design.store.state import RunState
 
 _SPREADSHEET_ROUNDING = 1e-14
 _MOST_REMARKS = 20
@@ -43,10 +47,10 @@ class Told:
     known: int = 0
 
 
-def tell(run: OpenRun, measurements: Sequence[Measurement], **values: object) -> Told:
-    """All of them in one commit, together with `values`; or none, if one has a mistake."""
+def tell(run: OpenRun, measurements: Sequence[Measurement], state: RunState) -> Told:
+    """All of them in one commit, together with the run's new `state`; or none, if one has a mistake."""
     telling = _Telling(run)
-    if (last := run.store.get("design")) and last["tables"].get("cases", {}) != run.spec.cases and run.pending:
+    if (last := run.state.design) and last["tables"].get("cases", {}) != run.spec.cases and run.pending:
         log.warning(
             "The cases have changed since the last ask. These results are stored for the cases as they are now."
         )
@@ -65,15 +69,16 @@ def tell(run: OpenRun, measurements: Sequence[Measurement], **values: object) ->
         telling.additional(measurement)
     if telling.mistakes:
         raise InputError(*telling.mistakes[:_MOST_REMARKS])
-    telling.commit(values)
+    telling.commit(state)
     return telling.told
 
 
-def cancel(run: OpenRun, number: int, **values: object) -> None:
+def cancel(run: OpenRun, number: int, state: RunState) -> None:
     if not (found := [d for d in run.store.designs(Stage.ASKED, Stage.CANCELLED) if d.number == number]):
         finished = f"Evaluation {number} has a result, so it cannot be cancelled. Tell a new value, or that it failed."
         raise InputError(_unknown(run, number) if run.outcomes.row_of(number) is None else finished)
-    run.store_given([found[0]._replace(stage=Stage.CANCELLED)], (), **values)
+    run.state = state
+    run.store_given([found[0]._replace(stage=Stage.CANCELLED)])
 
 
 def _unknown(run: OpenRun, number: int) -> str:
@@ -85,10 +90,12 @@ class _Telling:
     """New designs have negative numbers until the commit."""
 
     def __init__(self, run: OpenRun) -> None:
-        self._run, self._spec, self._stored = run, run.spec, run.store.records()
+        self._run, self._spec, self._stored = run, run.spec, run.store.simulations()
         self._open = run.pending | {design.number: design for design in run.store.designs(Stage.CANCELLED)}
         self._designs: dict[int, Design] = {}
-        self._records: dict[int, dict[int, list[Simulation]]] = {}  # by number and repeat
+        self._new: dict[int, dict[tuple[int, str], Simulation]] = {}  # by number, and by repeat and case
+        self._replaced: set[int] = set()
+        self._checks: list[Simulation] = []
         self._matched: set[tuple[int, int]] = set()
         self._by_key: dict[int, int] | None = None
         self._remarks: list[str] = []
@@ -124,40 +131,42 @@ class _Telling:
             self.mistakes.append(f"{measurement.place}There is no value for {listed(missing)}. {advice}")
             return
         if design is not like:
-            number = self._numbers().setdefault(keys_of(self._spec, [design.values])[0], -1 - len(self._records))
+            number = self._numbers().setdefault(keys_of(self._spec, [design.values])[0], -1 - len(self._new))
             design = self._design(number) or design._replace(number=number)
         if (repeat := self._known_as(design, measurement, math.inf)) is None:
-            last = max([_UNNUMBERED - 1, *(record.slot.repeat for record in self._own(design.number))])
+            last = max([_UNNUMBERED - 1, *(one.slot.repeat for one in self._own(design.number))])
             repeat = last + 1 if design.stage == Stage.FINISHED else 0
         self._take(design, repeat, measurement)
 
     def _known_as(self, design: Design, measurement: Measurement, below: float) -> int | None:
         """The stored measurement that this one repeats digit for digit, unless another row has done so."""
-        for repeat in sorted({record.slot.repeat for record in self._own(design.number)}):
+        for repeat in sorted({one.slot.repeat for one in self._own(design.number)}):
             unclaimed = repeat < below and (design.number, repeat) not in self._matched and not measurement.is_empty
-            if unclaimed and self._is_known(self._own(design.number, repeat), measurement):
+            if unclaimed and self._is_known(design, repeat, measurement):
                 return repeat
         return None
 
     def _change(self, old: Design, design: Design, place: str) -> None:
         changes = listed((f"{n} = {shown(v)}" for n, v in design.variables.items() if old.variables.get(n) != v), 6)
-        if any(record.origin == Origin.SIMULATED for record in self._own(design.number)):
+        if any(one.origin == Origin.SIMULATED for one in [*self._own(old.number), *self._borrowed(old)]):
             advice = "Tell a result for other variables with no evaluation number."
             self.mistakes.append(f"{place}Evaluation {design.number} was not simulated with {changes}. {advice}")
+        # Its corners and repeats were simulated with the variables that it had.
+        for check in self._stored.of_design(old.number) if old.number not in self._designs else ():
+            if check.slot.purpose != Purpose.DESIGN:
+                self._checks.append(check._replace(slot=slot_from(design, old, check.slot)))
+                self._replaced.add(check.id)
         self._designs[design.number] = design
         self._remarks.append(f"Evaluation {design.number} was made with {changes}, as told.")
 
-    def commit(self, values: Mapping[str, object]) -> None:
+    def commit(self, state: RunState) -> None:
         free = self._run.free_numbers()
         numbers = {number: next(free) if number < 0 else number for number in self._designs}
         designs = {number: design._replace(number=numbers[number]) for number, design in self._designs.items()}
-        records = [
-            r._replace(design=designs[number])
-            for number in self._records
-            for own in self._records[number].values()
-            for r in own
-        ]
-        self._run.store_given(list(designs.values()), records, **values)
+        new = [one._replace(design=designs[number]) for number, own in self._new.items() for one in own.values()]
+        new += [check._replace(design=designs[check.design.number]) for check in self._checks]
+        self._run.state = replace(state, checkpoint=self._run.state.checkpoint)
+        self._run.store_given(list(designs.values()), new, self._replaced)
         self.told.taken = sorted({numbers[n] for n in self.told.taken if designs[n].stage == Stage.FINISHED})
         for remark in self._remarks[:_MOST_REMARKS]:
             log.warning(remark)
@@ -167,58 +176,73 @@ class _Telling:
             self._warn_of(design)
 
     def _take(self, design: Design, repeat: int, measurement: Measurement) -> None:
-        old = self._own(design.number, repeat)
         self._matched.add((design.number, repeat))
-        if self._is_known(old, measurement) and design.stage != Stage.CANCELLED:
+        if self._is_known(design, repeat, measurement) and design.stage != Stage.CANCELLED:
             self.told.known += 1
             return
-        records = []
-        for slot, given in merging.by_case(self._spec, measurement.outputs or {}, Slot(repeat=repeat)).items():
-            earlier = next((r for r in old if merging.fills(self._spec, r, slot)), None)
-            kept = earlier.outputs if earlier and earlier.status == "ok" else {}
-            if (failure := measurement.failure_in(slot.case)) or given or not slot.case:
+        old, new = self._found(design, repeat), self._new.setdefault(design.number, {})
+        for slot, given in by_case(self._spec, measurement.outputs or {}).items():
+            if slot not in old:
+                inputs = listed(f"{name} = {shown(value)}" for name, value in slot.inputs)
+                self.mistakes.append(
+                    f"{measurement.place}No load case has {inputs}. Add one under [cases], or correct it."
+                )
+            elif (failure := measurement.failure_in(slot.case)) or given or not slot.case:
+                earlier = old[slot][-1] if old[slot] else None
                 self._remark_on_replacing(design, earlier, given, failure)
-                status, outputs = ("failed", given) if failure else ("ok", {**kept, **given})
-                records.append(Simulation(design, outputs, status, failure, origin=Origin.TOLD, slot=slot))
-        self._records.setdefault(design.number, {})[repeat] = records
+                kept = earlier.outputs if earlier and earlier.status == Status.OK else {}
+                status, outputs = (Status.FAILED, given) if failure else (Status.OK, {**kept, **given})
+                own = slot_from(design, self._run.outcomes.ledger.as_now(design), replace(slot, repeat=repeat))
+                new[repeat, slot.case] = Simulation(design, outputs, status, failure, origin=Origin.TOLD, slot=own)
+                self._replaced |= {one.id for one in old[slot] if one.id and one.design.number == design.number}
         stage = Stage.FINISHED if measurement.failure or self._is_whole(design) else Stage.ASKED
-        source = "told" if design.source == "imported" and not repeat else design.source
+        source = DesignSource.TOLD if design.source == DesignSource.IMPORTED and not repeat else design.source
         self._designs[design.number] = design._replace(stage=stage, source=source)
         self.told.taken.append(design.number)
 
-    def _is_known(self, old: list[Simulation], measurement: Measurement) -> bool:
-        for slot, given in merging.by_case(self._spec, measurement.outputs or {}).items():
-            record, failure = (
-                next((r for r in old if merging.fills(self._spec, r, slot)), None),
-                measurement.failure_in(slot.case),
-            )
+    def _is_known(self, design: Design, repeat: int, measurement: Measurement) -> bool:
+        old = self._found(design, repeat)
+        for slot, given in by_case(self._spec, measurement.outputs or {}).items():
+            failure = measurement.failure_in(slot.case)
             if not (given or failure or not slot.case):
                 continue
-            if not record or (record.status != "ok") != bool(failure):
+            if not (own := old.get(slot)) or (own[-1].status != Status.OK) != bool(failure):
                 return False
-            if not all(_same(record.outputs.get(name), value) for name, value in given.items()):
+            if not all(_same(own[-1].outputs.get(name), value) for name, value in given.items()):
                 return False
         return True
 
     def _is_whole(self, design: Design) -> bool:
         """Whether every output is there, or a broken constraint has made the others needless."""
-        own = [record._replace(design=design._replace(stage=Stage.FINISHED)) for record in self._own(design.number)]
-        if not own or merging.unfilled(self._spec, own):
+        found, ledger = self._found(design), self._run.outcomes.ledger
+        if not all(found.values()):
             return False
-        return not self._lacking(own) or bool(outcomes_of(self._spec, Simulations.of(own)).ok[0])
+        return not self._lacking(found) or bool(judge_found(ledger, [ledger.as_now(design)], [found]).ok[0])
 
-    def _lacking(self, records: list[Simulation]) -> list[str]:
+    def _lacking(self, found: Found) -> list[str]:
         return [
             f"{slot.case}.{name}".lstrip(".")
-            for slot in merging.slots(self._spec)
-            for name in self._spec.needed_in(slot.case)
-            if not any(name in record.outputs for record in records if merging.fills(self._spec, record, slot))
+            for slot, own in found.items()
+            for name in missing_outputs(self._spec, slot.case, {n: v for one in own for n, v in one.outputs.items()})
         ]
+
+    def _found(self, design: Design, repeat: int | None = None) -> Found:
+        """A design's measurements by case, with those of this telling; or only those of one repeat."""
+        own = [one._replace(design=design) for one in self._own(design.number) if repeat in (None, one.slot.repeat)]
+        borrowed = [] if repeat else self._borrowed(design)
+        if not (own or borrowed):
+            return {slot: [] for slot in slots(self._spec)}
+        return Ledger(self._spec, Simulations.joined([Simulations.of([*borrowed, *own])])).find([design])[0]
+
+    def _borrowed(self, design: Design) -> list[Simulation]:
+        """The simulations of other designs that give a finished one its values."""
+        behind = self._run.outcomes.simulations_behind(design.number)
+        return [one for one in behind if one.design.number != design.number and one.origin != Origin.TOLD]
 
     def _remark_on_replacing(
         self, design: Design, old: Simulation | None, given: Mapping[str, Output], failure: str
     ) -> None:
-        if old and (old.status == "ok") == bool(failure):
+        if old and (old.status == Status.OK) == bool(failure):
             now = "a failure replaces its result" if failure else "a result replaces its failure"
             self._remarks.append(f"Evaluation {design.number}: {now}.")
         elif old and (
@@ -228,18 +252,22 @@ class _Telling:
             self._remarks.append(f"Evaluation {design.number}: {listed(changes, 6)}.")
 
     def _warn_of(self, design: Design) -> None:
-        spec, own, number = self._spec, self._run.store.records().of_design(design.number), design.number
-        values = spec.encoding.completed(variables_of([design]), 1)
+        spec, outcomes, number = self._spec, self._run.outcomes, design.number
+        found = outcomes.ledger.find([design])[0]
+        own = [one for part in found.values() for one in part if one.design.number == number]
+        values = spec.encoding.completed(variables_of([now := outcomes.ledger.as_now(design)]), 1)
         if design.stage == Stage.ASKED and own:
-            log.warning(f"Evaluation {number} stays pending: it still lacks {listed(self._lacking(own))}.")
-        elif (count := len({record.slot.repeat for record in own if record.slot.purpose == Purpose.DESIGN})) > 1:
+            log.warning(f"Evaluation {number} stays pending: it still lacks {listed(self._lacking(found))}.")
+        elif (count := len({one.slot.repeat for one in own if one.status == Status.OK})) > 1:
             log.info(f"Evaluation {number} now shows the mean of {count} measurements.")
         if added := [name for name, column in values.items() if column[0] is None]:
             reason = f"{added[0]} was no variable when it was asked for. Tell its value, or give it as `earlier`"
-        elif gone := [name for name in design.names if name not in spec.variables]:
+        elif gone := [name for name in now.names if name not in spec.variables]:
             reason = f"it was made with {gone[0]}, which is no variable now"
-        elif design.source != "baseline" and np.isnan(spec.encode(values, 1)).any():
-            reason = "it lies outside the variables' bounds or values"
+        elif design.source != DesignSource.BASELINE and (
+            outside := [name for name, domain in spec.variables.items() if np.isnan(domain.located(values[name])[0])]
+        ):
+            reason = f"its {listed(outside)} lies outside the variable's bounds or values"
         else:
             return
         log.warning(f"Evaluation {number} is stored, but cannot be used for now: {reason}.")
@@ -247,18 +275,17 @@ class _Telling:
     def _blank(self) -> Design:
         """A design of which only the fixed variables are known."""
         fixed = {name: d.decode(np.zeros(1)).item(0) for name, d in self._spec.variables.items() if d.fixed}
-        return Design(0, "told", tuple(fixed), tuple(fixed.values()))
+        return Design(0, DesignSource.TOLD, tuple(fixed), tuple(fixed.values()))
 
     def _design(self, number: int) -> Design | None:
-        stored = self._stored.of_design(number)
-        return self._designs.get(number) or self._open.get(number) or (stored[-1].design if stored else None)
+        if found := self._designs.get(number) or self._open.get(number):
+            return found
+        return next(iter(self._run.store.designs_numbered([number] if abs(number) < 2**63 else [])), None)
 
-    def _own(self, number: int, repeat: int | None = None) -> list[Simulation]:
-        """A design's measurements, with those of this telling."""
-        new = [record for records in self._records.get(number, {}).values() for record in records]
-        taken = {(record.slot.repeat, record.slot.inputs) for record in new}
-        old = [r for r in self._stored.of_design(number) if (r.slot.repeat, r.slot.inputs) not in taken]
-        return [r for r in old + new if r.slot.purpose == Purpose.DESIGN and repeat in (None, r.slot.repeat)]
+    def _own(self, number: int) -> list[Simulation]:
+        """A design's own measurements, with those of this telling."""
+        old = [one for one in self._stored.of_design(number) if one.id not in self._replaced]
+        return [one for one in [*old, *self._new.get(number, {}).values()] if one.slot.purpose == Purpose.DESIGN]
 
     def _with_variables(self, design: Design, measurement: Measurement) -> Design:
         """The design itself, unless the measurement says that another was made."""
@@ -269,7 +296,9 @@ class _Telling:
         both = from_dicts([design.variables, variables])
         if design.number and len(set(encoding.keys(both, 2))) == 1:
             return design
-        return design._replace(names=tuple(encoding.domains), values=to_rows(encoding.completed(both, 2))[1])
+        # An input that has since moved to the cases stays, since the design's earlier results were for its value.
+        moved = {name: variables[name] for name in case_inputs(self._spec) if name in variables}
+        return design.having(dict(zip(encoding.domains, to_rows(encoding.completed(both, 2))[1])) | moved)
 
     def _numbers(self) -> dict[int, int]:
         """The number of each design, by its key."""

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from itertools import groupby
 
-from ccea_design.evaluation import merging
-from ccea_design.evaluation.judge import outcomes_of
+from ccea_design.evaluation.answers import is_usable
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.executors.base import Executor
 from ccea_design.interrupts import Interrupts
-from ccea_design.run.planning import Order
+from ccea_design.run.planning import Request
 from ccea_design.run.run import OpenRun
-from ccea_design.run.solve.work_folders import work_name
+from ccea_design.run.solve.recording import Recorder
+from ccea_design.run.solve.work_folders import free_name, work_name
 from ccea_design.simulators.base import Job, Reply
 from ccea_design.simulators.project import job_for
-from ccea_design.store.records import ONLY, Simulation, Simulations, Stage
+from ccea_design.states import Status
+from ccea_design.store.records import Design, Purpose, Simulation, Slot
 
 _LARGEST_JOB = 5000
 
@@ -37,9 +37,14 @@ class Dispatcher:
         seen: Callable[[Outcomes], None],
     ) -> None:
         self._run, self._executor, self._interrupts, self._halted, self._seen = run, executor, interrupts, halted, seen
-        self._waiting: deque[Order] = deque()
-        self._running: dict[Job, list[Order]] = {}
-        self._claimed = 0
+        self._recorder = Recorder(run)
+        self._waiting: deque[Request] = deque()
+        self._running: dict[Job, list[Request]] = {}
+        # By design: how many of its evaluation's simulations wait or run.
+        self._unanswered: Counter[int] = Counter()
+        # The failed attempts of each simulation that is to run again, which it does alone.
+        self._attempts: dict[tuple[int, Slot], int] = {}
+        self._moved: dict[int, str] = {}
         self.count, self.seconds = 0, 0.0  # of the simulations that have ended
 
     @property
@@ -50,27 +55,25 @@ class Dispatcher:
     def outstanding(self) -> int:
         return len(self._waiting) + self.running
 
-    def room(self, budget: int) -> int:
-        """The simulations of this budget that no order has claimed yet."""
-        return budget - self._run.spent - self._claimed
+    def prepare(self, designs: Sequence[Design]) -> list[Request]:
+        """What pending designs need. One whose simulations the store has already is finished here, at no cost."""
+        requests = self._recorder.missing(designs)
+        wanting = {request.design.number for request in requests}
+        if known := [design for design in designs if design.number not in wanting]:
+            self._seen(self._recorder.record([], known, {}))
+        return requests
 
-    def enqueue(self, orders: Sequence[Order], budget: int) -> list[Order]:
-        """Returns those that the budget allows. An evaluation's cases are taken together or not at all."""
-        taken: list[Order] = []
-        room = self.room(budget)
-        for _, group in groupby(orders, lambda order: (order.design.number, order.slot.purpose, order.slot.repeat)):
-            own = list(group)
-            cost = sum(not order.paid for order in own)
-            if not cost or cost <= room:
-                taken += own
-                self._claimed += cost
-            room -= cost  # also if it is not taken, so that nothing later goes first
+    def enqueue(self, requests: Sequence[Request]) -> list[Request]:
+        """Returns those that the budget allows."""
+        taken = self._run.budget.affordable(requests)
+        self._run.budget = self._run.budget.claiming(taken)
+        self._unanswered.update(one.design.number for one in taken if one.slot.purpose == Purpose.DESIGN)
         self._waiting.extend(taken)
         return taken
 
     def withdraw(self) -> None:
-        """Start none of the orders that wait. Their designs stay queued in the run."""
-        self._claimed -= sum(not order.paid for order in self._waiting)
+        """Start none of the simulations that wait. Their designs stay queued in the run."""
+        self._run.budget = self._run.budget.releasing(list(self._waiting))
         self._waiting.clear()
 
     def step(self, patience: float) -> bool:
@@ -78,50 +81,74 @@ class Dispatcher:
         self._start()
         if not self._running:
             return False
-        answered = []
+        answers = []
         for job, replies in self._executor().finished(0.0 if self._interrupts.urgent else patience):
-            orders = self._running.pop(job)
+            requests = self._running.pop(job)
             # A batch system sends its SIGTERM to the simulator too, and that failure is not the design's.
-            if replies[0].status == "ok" or not self._interrupts.urgent:
-                answered += self._final(orders, replies)
-        if answered:
-            self._claimed -= sum(not order.paid for order, _ in answered)
-            self.count += len(answered)
-            self.seconds += sum(reply.seconds for _, reply in answered)
-            self._seen(self._run.record(answered))
+            if replies[0].status == Status.OK or not self._interrupts.urgent:
+                answers += [(r, reply, job.folder * (r is requests[0])) for r, reply in self._final(requests, replies)]
+        if answers:
+            self._store(answers)
         return True
+
+    def _store(self, answers: list[tuple[Request, Reply, str]]) -> None:
+        requests, ended = [request for request, _, _ in answers], []
+        for request in requests:
+            if request.slot.purpose == Purpose.DESIGN:
+                self._unanswered[request.design.number] -= 1
+                if not self._unanswered[request.design.number]:
+                    del self._unanswered[request.design.number]
+                    ended.append(request.design)
+        moved, self._moved = self._moved, {}
+        outcomes = self._recorder.record(answers, ended, moved)
+        self._run.budget = self._run.budget.paying(requests)
+        self.count += len(answers)
+        self.seconds += sum(reply.seconds for _, reply, _ in answers)
+        self._seen(outcomes)
 
     def _start(self) -> None:
         while self._waiting and not self._halted() and len(self._running) < (executor := self._executor()).size:
-            orders = [self._waiting.popleft()]
-            if self._run.project.source.vectorized and not orders[0].alone:
-                share = math.ceil((len(self._waiting) + 1) / (executor.size - len(self._running)))
-                while self._waiting and len(orders) < min(share, _LARGEST_JOB) and not self._waiting[0].alone:
-                    orders.append(self._waiting.popleft())
-            folder = work_name(orders[0].design.number, orders[0].slot)
-            job = job_for(self._run.project, [(order.design, order.slot) for order in orders], folder)
-            self._running[job] = orders
+            requests = [self._waiting.popleft()]
+            if self._run.project.source.vectorized and not self._is_repeated(requests[0]):
+                share = min(math.ceil((len(self._waiting) + 1) / (executor.size - len(self._running))), _LARGEST_JOB)
+                while self._waiting and len(requests) < share and not self._is_repeated(self._waiting[0]):
+                    requests.append(self._waiting.popleft())
+            wanted = [(request.design, request.slot) for request in requests]
+            job = job_for(self._run.project, wanted, self._folder_for(requests[0]))
+            self._running[job] = requests
             executor.submit(job)
 
-    def _final(self, orders: list[Order], replies: list[Reply]) -> list[tuple[Order, Reply]]:
+    def _folder_for(self, request: Request) -> str:
+        """One that no other simulation has. A failure that is run again moves aside, and leaves its place to this."""
+        name, number = work_name(request.design.number, request.slot), request.design.number
+        owners = {id_: self._moved.get(id_, own) for id_, own in self._run.store.folders(number).items()}
+        for earlier in request.replaces:
+            if owners.get(earlier.id) == name:
+                owners[earlier.id] = self._moved[earlier.id] = self._run.work.move_aside(name)
+        return free_name(name, owners.values())
+
+    def _is_repeated(self, request: Request) -> bool:
+        return bool(self._attempts) and (request.design.number, request.slot) in self._attempts
+
+    def _final(self, requests: list[Request], replies: list[Reply]) -> list[tuple[Request, Reply]]:
         """The others are run again: each alone after a vectorized call that failed, and as often as `retries` says."""
-        if len(orders) > 1 and replies[0].status != "ok":
-            self._again(orders, 0)
+        if len(requests) > 1 and replies[0].status != Status.OK:
+            self._again([(request, 0) for request in requests])
             return []
-        answered, retries = list(zip(orders, replies)), self._run.spec.run.retries
-        if not retries:
-            return answered
-        final = [order.attempts >= retries or self._is_usable(order, reply) for order, reply in answered]
-        self._again([order for order, done in zip(orders, final) if not done], 1)
-        return [pair for pair, done in zip(answered, final) if done]
+        spec, final, again = self._run.spec, [], []
+        if not (spec.run.retries or self._attempts):
+            return list(zip(requests, replies))
+        for request, reply in zip(requests, replies):
+            attempts = self._attempts.pop((request.design.number, request.slot), 0)
+            simulation = Simulation(request.design, reply.outputs, Status(reply.status), slot=request.slot)
+            if attempts >= spec.run.retries or is_usable(spec, simulation):
+                final.append((request, reply))
+            else:
+                again.append((request, attempts + 1))
+        self._again(again)
+        return final
 
-    def _is_usable(self, order: Order, reply: Reply) -> bool:
-        record = Simulation(order.design._replace(stage=Stage.FINISHED), reply.outputs, reply.status, slot=order.slot)
-        if order.slot.case:
-            return merging.is_usable(self._run.spec, record)
-        return bool(outcomes_of(self._run.spec, Simulations.of([record._replace(slot=ONLY)])).ok[0])
-
-    def _again(self, orders: list[Order], attempts: int) -> None:
-        for order in reversed(orders):
-            order.attempts, order.alone = order.attempts + attempts, True
-            self._waiting.appendleft(order)
+    def _again(self, requests: list[tuple[Request, int]]) -> None:
+        for request, attempts in reversed(requests):
+            self._attempts[request.design.number, request.slot] = attempts
+            self._waiting.appendleft(request)

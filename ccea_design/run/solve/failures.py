@@ -12,7 +12,7 @@ from ccea_design.errors import InputError, SimulatorError, counted, near_miss, s
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.formulas.parser import canonical
 from ccea_design.results import Evaluation
-from ccea_design.run.solve.work_folders import WorkFolders
+from ccea_design.run.solve.work_folders import WorkFolders, naming
 from ccea_design.simulators.project import Project
 
 FIRST_STREAK, LATER_STREAK = 10, 30
@@ -70,12 +70,15 @@ class Streak:
         self.too_long = False
 
     def expect(self, numbers: Iterable[int]) -> None:
-        self._expected.extend(numbers)
+        for number in numbers:
+            self._ended.pop(number, None)  # from running it again, which is not counted
+            self._expected.append(number)
 
     def add(self, outcomes: Outcomes) -> None:
-        self._ended.update(zip(outcomes.numbers.tolist(), outcomes.ok.tolist()))
-        if not outcomes.ok.all():
-            self._last = outcomes.history[int(np.flatnonzero(~outcomes.ok)[-1])]
+        answered = outcomes.ok | (outcomes.state == State.PENALISED)  # a penalty shows that the simulator works
+        self._ended.update(zip(outcomes.numbers.tolist(), answered.tolist()))
+        if not answered.all():
+            self._last = outcomes.history[int(np.flatnonzero(~answered)[-1])]
         while self._expected and self._expected[0] in self._ended and not self.too_long:
             if self._ended.pop(number := self._expected.popleft()):
                 self._succeeded, self._failed = True, []
@@ -92,15 +95,16 @@ class Streak:
         """With the failures of those that were still running when it became too long."""
         return sorted({*self._failed, *(number for number in self._expected if not self._ended.get(number, True))})
 
-    def error(self, work: WorkFolders) -> SimulatorError:
+    def error(self, work: WorkFolders, outcomes: Outcomes) -> SimulatorError:
         assert self._last
         return SimulatorError(
-            f"Stopped: {counted(len(self.numbers), 'evaluation')} in a row failed. They cost no budget.\n"
-            f"{explain_failure(self._last, work)}\n"
+            f"Stopped: {counted(len(self.numbers), 'evaluation')} in a row failed. "
+            "The failed simulations cost no budget.\n"
+            f"{explain_failure(self._last, work, outcomes)}\n"
             "Mend the simulator and solve again; or, if such failures are normal, raise max_failures under [run]."
         )
 
 
-def explain_failure(evaluation: Evaluation, work: WorkFolders) -> str:
-    where = f"\nIts folder is {folder}" if (folder := work.existing(evaluation.evaluation)) else ""
-    return f"Evaluation {evaluation.evaluation}: {evaluation.message}{where}"
+def explain_failure(evaluation: Evaluation, work: WorkFolders, outcomes: Outcomes) -> str:
+    folders = work.of_evaluation(outcomes, evaluation.evaluation)
+    return f"Evaluation {evaluation.evaluation}: {evaluation.message}" + (f"\n{naming(folders)}" if folders else "")

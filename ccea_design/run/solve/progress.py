@@ -12,6 +12,7 @@ from ccea_design.analysis.front import Front, find_front
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.preference.regions import Region, Whole
+from ccea_design.run.budget import Budget
 
 _INTERVAL = 0.2
 
@@ -50,9 +51,9 @@ class Progress:
 class Tracker:
     """Counts evaluations as they are stored, and passes on a `Progress` a few times a second."""
 
-    def __init__(self, spec: Spec, earlier: Outcomes, budget: int, show: Callable[[Progress], None]) -> None:
-        self._spec, self._budget, self._show = spec, budget, show
-        self._spent = self._spent_before = earlier.spent
+    def __init__(self, spec: Spec, earlier: Outcomes, budget: Budget, show: Callable[[Progress], None]) -> None:
+        self._spec, self._budget, self._show = spec, budget.limit, show
+        self._spent = self._spent_before = budget.spent
         self._failed = set(earlier.numbers[~earlier.ok].tolist())
         self._front = [earlier.feasible_objectives]
         self._regions = [(region.name, 0, region.designs) for region in spec.regions]

@@ -1,15 +1,14 @@
-"""The work folders of a run: where each simulation's is, and which of them `[command] keep` keeps."""
+"""The work folders of a run. Each belongs to one simulation, and no other writes into it."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
-import numpy as np
-
-from ccea_design.config.spec import Spec
+from ccea_design.errors import listed
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.simulators.base import cleared
 from ccea_design.store.records import ONLY, Purpose, Slot
@@ -21,60 +20,56 @@ def work_name(number: int, slot: Slot = ONLY) -> str:
     return f"{name}/{slot.case}" if slot.case else name
 
 
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """`name` itself, or else `7.2/gust` for `7/gust`: the first that is no taken folder, nor in or around one."""
+    paths, (top, slash, case) = [f"{other.casefold()}/" for other in taken if other], name.partition("/")
+
+    def is_free(path: str) -> bool:
+        return not any(path.startswith(other) or other.startswith(path) for other in paths)
+
+    names = (f"{top}.{turn}{slash}{case}" if turn > 1 else name for turn in count(1))
+    return next(name for name in names if is_free(f"{name.casefold()}/"))
+
+
+def naming(folders: Sequence[Path], whose: str = "Its") -> str:
+    return f"{whose} folder is {folders[0]}" if len(folders) == 1 else f"{whose} folders are {listed(folders)}"
+
+
 class WorkFolders:
     def __init__(self, run_folder: Path) -> None:
         self.root = run_folder / "work"
 
-    def of(self, number: int, slot: Slot = ONLY) -> Path:
-        return self.root / work_name(number, slot)
-
-    def existing(self, number: int) -> Path | None:
-        return folder if (folder := self.of(number)).exists() else None
+    def of_evaluation(self, outcomes: Outcomes, number: int) -> list[Path]:
+        """Those that exist of the simulations behind an evaluation; for cases side by side, the one that holds them."""
+        names = [one.folder for one in outcomes.simulations_behind(number) if one.folder]
+        tops = {name.partition("/")[0] for name in names}
+        paths = [self.root / name for name in (tops if len(tops) == 1 else names)]
+        return [path for path in paths if path.exists()]
 
     def numbers(self) -> set[int]:
         """The designs that have a folder."""
         return set(self._names().values())
 
-    def remove(self, numbers: Iterable[int]) -> None:
-        self._remove(map(work_name, numbers))
+    def move_aside(self, name: str) -> str:
+        """Rename `7/gust` to `7.try1/gust`, and return the new name. It is empty if there is no such folder."""
+        top, slash, case = name.partition("/")
+        names = (f"{top}.try{turn}{slash}{case}" for turn in count(1))
+        aside = next(name for name in names if not os.path.lexists(self.root / name))
+        if not (self.root / name).exists():
+            return ""
+        try:
+            (self.root / aside).parent.mkdir(exist_ok=True)
+            os.rename(self.root / name, self.root / aside)
+        except PermissionError:  # Windows moves no folder that a program has open
+            return name
+        return aside
 
-    def keep_only(self, wanted: Collection[int], among: Collection[int]) -> None:
-        """Also removes the folders of repeats and corners."""
-        self._remove(name for name, number in self._names().items() if number in among and number not in wanted)
+    def remove(self, numbers: Collection[int]) -> None:
+        """All folders of these designs, with those of their repeats and corners."""
+        for name in [name for name, number in self._names().items() if number in numbers] if numbers else ():
+            with suppress(OSError):  # a folder that stays costs only room
+                cleared(self.root / name)
 
     def _names(self) -> dict[str, int]:
         stems = {name: name.partition(".")[0] for name in (os.listdir(self.root) if self.root.is_dir() else ())}
         return {name: int(stem) for name, stem in stems.items() if stem.isascii() and stem.isdigit()}
-
-    def _remove(self, names: Iterable[str]) -> None:
-        for name in names:
-            with suppress(OSError):  # a folder that stays costs only room
-                cleared(self.root / name)
-
-
-class Sweeper:
-    """Removes work folders while a solve runs, so that `keep` bounds the disk that it needs.
-
-    It removes only what is sure to be unwanted. A failure's folder stays until the end: an error may point to it.
-    """
-
-    def __init__(self, work: WorkFolders, keep: str, spec: Spec) -> None:
-        # With noise or tolerances, a design that seems beaten may yet be in the table.
-        undecided = keep == "front" and bool(spec.search.noisy or spec.tolerances)
-        self._work, self._keep = work, "all" if undecided else keep
-        self._numbers, self._front = np.empty(0, dtype=int), np.empty((0, len(spec.objectives)))
-
-    def add(self, outcomes: Outcomes) -> None:
-        if self._keep == "all":
-            return
-        baseline = (outcomes.history.fixed["source"] == "baseline") & (self._keep == "front")
-        kept = outcomes.history.fixed["feasible"] & (self._keep == "front") & ~baseline
-        unwanted = outcomes.numbers[outcomes.ok & ~kept & ~baseline].tolist()
-        for number, f in zip(outcomes.numbers[kept].tolist(), outcomes.y[kept, : self._front.shape[1]]):
-            if ((self._front <= f).all(axis=1) & (self._front < f).any(axis=1)).any():
-                unwanted.append(number)
-                continue
-            beaten = (f <= self._front).all(axis=1) & (f < self._front).any(axis=1)
-            unwanted += self._numbers[beaten].tolist()
-            self._numbers, self._front = np.append(self._numbers[~beaten], number), np.vstack([self._front[~beaten], f])
-        self._work.remove(unwanted)

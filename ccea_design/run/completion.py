@@ -1,0 +1,65 @@
+"""The planner's choice among designs that lack a load case: only those that could stand in the table are completed.
+
+An incomplete design is taken at the values of the cases that it has, since a further case can only make a worst value
+worse. The table is picked from these and the complete designs together, and its incomplete rows are wanted. Their
+results may push them out, so the choice is made again until the table has none.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ccea_design.analysis.front import find_front
+from ccea_design.analysis.table import pick_table
+from ccea_design.arrays import Floats, Ints
+from ccea_design.config.spec import Spec
+from ccea_design.evaluation.answers import in_cases
+from ccea_design.evaluation.judge import judge_found
+from ccea_design.evaluation.ledger import Ledger
+from ccea_design.evaluation.outcomes import Outcomes, State
+from ccea_design.preference.dominance import dominated_by
+from ccea_design.run.planning import Request, designs_at, distinct, missing
+
+
+def missing_cases(spec: Spec, outcomes: Outcomes, thorough: bool = False) -> list[Request]:
+    """`thorough` asks for every design that its known cases do not rule out, as when no other design is left."""
+    rows = not_ruled_out(spec, outcomes) if thorough else wanted_rows(spec, outcomes)
+    return distinct(spec, missing(outcomes.ledger, designs_at(outcomes, rows)))
+
+
+def not_ruled_out(spec: Spec, outcomes: Outcomes) -> Ints:
+    """The incomplete designs that so far break no constraint, and that no feasible design beats."""
+    rows = np.flatnonzero((outcomes.state == State.INCOMPLETE) & ~(spec.excess(outcomes.so_far) > 0).any(axis=1))
+    if spec.tolerances or spec.search.noisy:  # a design that seems to beat another may yet fail its check
+        return rows
+    return rows[~dominated_by(outcomes.so_far[rows, : len(spec.objectives)], outcomes.feasible_objectives)]
+
+
+def wanted_rows(spec: Spec, outcomes: Outcomes) -> Ints:
+    """The rows of the table that would be, and then the designs of which the known cases say too little."""
+    if not len(rows := not_ruled_out(spec, outcomes)):
+        return rows
+    y = _estimates(spec, outcomes, rows)
+    rows, y = rows[keeps := ~(spec.excess(y) > 0).any(axis=1)], y[keeps, : len(spec.objectives)]
+    f = outcomes.feasible_objectives
+    f[rows] = y
+    front = find_front(f, spec.pins)
+    table = np.concatenate([front.rows[picks.rows] for picks in pick_table(front, spec.regions)]) if front else rows[:0]
+    return np.concatenate([table[np.isin(table, rows)], rows[np.isnan(y).any(axis=1)]])
+
+
+def _estimates(spec: Spec, outcomes: Outcomes, rows: Ints) -> Floats:
+    """(rows, q). A value over all cases, such as a mean, is estimated from those that the design has."""
+    y, ledger = outcomes.so_far[rows], outcomes.ledger
+    unknown = np.flatnonzero(np.isnan(y).any(axis=1))
+    designs, groups = designs_at(outcomes, rows[unknown]), dict[tuple[str, ...], list[int]]()
+    found = [
+        {slot: own for slot, own in one.items() if not all(map(ledger.is_excused, own))} for one in ledger.find(designs)
+    ]
+    for index, own in enumerate(found):
+        groups.setdefault(tuple(slot.case for slot in own), []).append(index)
+    for cases, members in groups.items():
+        fewer = Ledger(in_cases(spec, list(cases)), ledger.simulations)
+        judged = judge_found(fewer, [designs[index] for index in members], [found[index] for index in members])
+        y[unknown[members]] = np.where(np.isnan(own_y := y[unknown[members]]), judged.so_far, own_y)
+    return y

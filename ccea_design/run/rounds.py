@@ -1,0 +1,113 @@
+"""The search of an open run: restored from its checkpoint, told each result, and asked for a round of designs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ccea_design.blas import ThreadpoolController
+from ccea_design.evaluation.outcomes import Outcomes
+from ccea_design.results import Stop
+from ccea_design.run.checkpoint import Checkpoint
+from ccea_design.run.proposer import Observation, Proposer, Round, observations
+from ccea_design.run.run import OpenRun
+from ccea_design.states import DesignSource
+from ccea_design.store.records import Design, Stage, variables_of
+
+
+class Rounds:
+    """`settled` and `expected_gain` are the search's verdicts at the last round that was accepted, or None."""
+
+    def __init__(self, run: OpenRun) -> None:
+        self._run = run
+        self._proposer: Proposer | None = None
+        self._revision = run.revision
+        self._untold: dict[int, Observation] = {}
+        self._has_verdict = False
+        self.settled: bool | None = None
+        self.expected_gain: float | None = None
+
+    def add(self, outcomes: Outcomes) -> None:
+        """Keep evaluations that have just ended, until the search is told of them."""
+        if self._proposer:
+            self._untold |= observations(outcomes, np.arange(len(outcomes.numbers)))
+
+    def queue(self) -> list[int]:
+        """The designs that the search has yet to hear of, oldest first, without those that `ask` handed out."""
+        untold, pending = self._search().untold, self._run.pending
+        return [number for number in untold if number in self._untold or pending[number].stage == Stage.QUEUED]
+
+    def next(self, tell: Sequence[int], propose: bool, count: int | None, stop_early: bool) -> Callable[[], Round]:
+        """The search's work on these finished designs, which any thread may do. Give its round to `accept`."""
+        proposer, first, threads = self._search(), self._first_number, self._threads
+        results = {number: self._untold.pop(number) for number in tell}
+
+        def decide() -> Round:
+            if proposer.exhausted:
+                return Round(stop=Stop.EXHAUSTED)
+            if stop_early and proposer.converged:
+                return Round(stop=Stop.CONVERGED)
+            return proposer.propose(first, count) if propose else Round(stop=Stop.BUDGET)
+
+        def think() -> Round:
+            # One thread, so that the last digits, and with them the run, do not depend on the machine's load.
+            with threads.limit(limits=1, user_api="blas"):
+                proposer.tell(results)
+                return replace(decide(), settled=proposer.converged, expected_gain=proposer.expected_gain)
+
+        return think
+
+    def accept(self, round: Round) -> None:
+        """Commit a round's designs together with its checkpoint."""
+        run = self._run
+        # A search that has only just started again from the stored evaluations cannot tell whether the front moves.
+        self._has_verdict = self._has_verdict or bool(round.designs) or round.settled
+        self.settled, self.expected_gain = round.settled if self._has_verdict else None, round.expected_gain
+        if round.refused:
+            run.state = replace(run.state, refused=round.refused)
+        if round.checkpoint:
+            run.state = replace(run.state, checkpoint=vars(round.checkpoint))
+            run.store_proposed(round.designs)
+            self._first_number += len(round.designs)
+
+    def hand_out(self, count: int) -> list[Design]:
+        """Designs to be made by someone else: the queued ones first. Fewer only if there are no more untried ones."""
+        run = self._run
+        finished, stop = [number for number in self.queue() if number not in run.pending], None
+        while len(queued := run.queued()) < count and not stop:
+            self.accept(round := self.next(finished, True, count - len(queued), stop_early=False)())
+            finished, stop = [], round.stop
+        queued.sort(key=lambda design: design.source != DesignSource.BASELINE)
+        return [design._replace(stage=Stage.ASKED) for design in queued[:count]]
+
+    @cached_property
+    def _threads(self) -> ThreadpoolController:
+        import scipy.linalg  # noqa: F401  (slow, so it comes late; the controller misses libraries that come later)
+
+        return ThreadpoolController()
+
+    def _search(self) -> Proposer:
+        """As the checkpoint left it; or else begun anew from the stored evaluations."""
+        if not self._proposer or self._revision != self._run.revision:
+            self._proposer, self._revision = self._restored(), self._run.revision
+        return self._proposer
+
+    def _restored(self) -> Proposer:
+        run = self._run
+        spec, outcomes, stored = run.spec, run.outcomes, run.state.checkpoint
+        saved = Checkpoint(**stored) if stored and stored.keys() == Checkpoint.__dataclass_fields__.keys() else None
+        unfinished = {*run.pending, *(design.number for design in run.store.designs(Stage.CANCELLED))}
+        if not (saved and saved.holds(spec, outcomes, unfinished)):
+            run.withdraw(run.queued(DesignSource.SEARCH))
+            saved = None
+        designs = list(run.pending.values())
+        x = spec.encode(variables_of(designs), len(designs))
+        pending = {design.number: row for design, row in zip(designs, x) if np.isfinite(row).all()}
+        with self._threads.limit(limits=1, user_api="blas"):
+            proposer = Proposer(spec, outcomes, pending, saved, run.state.refused)
+        self._untold = observations(outcomes, np.flatnonzero(np.isin(outcomes.numbers, list(proposer.untold))))
+        self._first_number, self._has_verdict = run.next_number(), saved is not None
+        return proposer
