@@ -1,4 +1,4 @@
-"""Which outputs the formulas set side by side, element against element. Their positions have to agree."""
+"""Where formulas rely on the positions of an output's elements: to pair two arrays, or to pick from one."""
 
 from __future__ import annotations
 
@@ -40,6 +40,15 @@ def partners(calculator: Calculator) -> dict[str, frozenset[str]]:
     for name, formula in calculator.formulas.items():
         of_formulas[canonical(name)] = sources(formula.tree)
     return {name: frozenset(others) for name, others in met.items() if others}
+
+
+def indexed(calculator: Calculator) -> frozenset[str]:
+    """The names from which a formula picks by a written position, as in `u[-1]` or `u[:-1]`."""
+    nodes = (node for formula in calculator.formulas.values() for node in ast.walk(formula.tree))
+    picks = (node for node in nodes if isinstance(node, ast.Subscript))
+    written = (node for node in picks if isinstance(node.slice, ast.Slice | ast.Constant | ast.UnaryOp))
+    names = {name for node in written if (name := name_of(node.value))}
+    return frozenset(names | {name.partition(".")[2] for name in names if "." in name})
 
 
 def _function(node: ast.AST) -> str:

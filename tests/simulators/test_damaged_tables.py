@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ccea_design.simulators.command.matches import UnreadableError
+from ccea_design.simulators.command.matches import UnreadableError, of_pattern
 from table_support import FIXTURES, fixture, read
 
 
@@ -118,6 +118,13 @@ def test_a_line_that_may_be_data_is_shown(table, shown, after, column):
         ("1 2 3\n4 5\n", -1, "4 5"),
         ("a,b,c\n1,2\n", -1, "1,2"),
         ("a b c\n1 2", -1, "1 2"),
+        ("0,5;1.200,25\n1,5;2.400,50\n", 2, "0,5;1.200,25"),
+        ("node,u,v\ntip,n/a,1\nroot,2,3\n", "u", "tip,n/a,1"),
+        ("   1  2.0  3.0\n   2 ! 4.0 5.0\n", -2, "2 ! 4.0 5.0"),
+        ("t,u\n* 1,1.25\n2,2.5\n", 2, "* 1,1.25"),
+        ("node,u\ntip,1.5\nro", "u", "ro"),
+        ("t\tu\n1\t2.5\n* 2\t3.25\n", 2, "* 2 3.25"),
+        ("t u\n-1.0 2.5\n-", "u", "-"),
         ("1,2,\n4,5,6\n", -1, "4,5,6"),
         ("t u v\n0 1.0-2.0\nt u v\n1 3 4\n", "u", "0 1.0-2.0"),
         ("t u\n0 1\nt u\nWARNING: slow\n1 2\n", "u", "WARNING: slow"),
@@ -148,9 +155,31 @@ def test_the_next_table_is_left_out(text):
     assert read(text, 2, "A$") == [1.5, -2]
 
 
+def test_a_sentence_is_no_row_with_a_label():
+    assert read("node x u z\ntip 1 1.5 2\nroot 3 -2 4\nDone in 3 s\n", "u") == [1.5, -2]
+
+
 def test_a_row_of_nan_stays_in_its_place():
     first, broken, last = read("t u\n0 1.5\nNaN NaN\n2 4\n", "u")
     assert (first, math.isnan(broken), last) == (1.5, True, 4)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "text", "word"),
+    [
+        (r"peak ([\d.]+)", "peak 1.5E+03", "1.5E+03"),
+        (r"peak ([\d.E]+)", "peak 1.5E-03", "1.5E-03"),
+        (r"peak (\d+)", "peak 12.5.", "12.5"),
+        (r"peak (\d+)", "peak 12.5 MPa", "12.5"),
+        (r"([\d.]+) dB", "gain -3.5 dB", "-3.5"),
+        (r"([\d.]+) dB", "band 1-3.5 dB", "3.5"),
+        (r"-([\d.]+) dB", "gain -3.5 dB", "3.5"),
+        (r"^(.{4})", "2.0012000.00", "2.00"),
+        (r"gap ([\d.]+)", "gap 1.5eV", "1.5"),
+    ],
+)
+def test_a_pattern_does_not_cut_a_number_short(pattern, text, word):
+    assert [found for _, found in of_pattern(text, re.compile(pattern), None)] == [word]
 
 
 class TestInADesignFile:
@@ -167,6 +196,12 @@ class TestInADesignFile:
     def test_they_never_shift_a_column_against_another(self, tool):
         message = self.command(tool, "air[argmax(heat)]").failure()
         assert 'its cell is empty in line 2: "01/01 22:00:00,19.92,", and a formula pairs it row by row' in message
+
+    def test_a_labelled_total_is_not_one_more_value(self, tool):
+        tool.script("echo f1 = 3; printf 'part,mass\\nrib,1.5\\nskin,2\\nTotal,3.5\\n' > out.csv")
+        more = "outputs.mass = { file = 'out.csv', column = 'mass' }\n[formulas]\nf2 = "
+        assert 'line 4: "Total,3.5" is the total of the rows above it' in tool.command(more + "'max(mass)'").failure()
+        assert tool.command(more + "'max(mass[:-1]) + mass[-1]'").result(fresh=True).history[0]["f2"] == 5.5
 
 
 NAMES = ["step", "ux", "uy", "uz"]

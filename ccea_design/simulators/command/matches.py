@@ -12,13 +12,15 @@ from typing import TypeAlias
 from ccea_design import limits
 from ccea_design.errors import listed, shown
 from ccea_design.simulators.base import Output, printable
-from ccea_design.simulators.command.outputs import value
+from ccea_design.simulators.command.outputs import number, value
 
 # A position in the text, and the value as it is written there.
 Match: TypeAlias = tuple[int, str]
 
 _WORDY_LINE = re.compile(r"^.*[^\W\d_].*", re.MULTILINE)
 _NUMBERS = re.compile(r"[-+]?\d[\d.]*(?:[eEdD][-+]?\d+)?")
+_REST_OF_NUMBER = re.compile(r"(?:\.\d{1,30}(?!\.?\d))?(?:[eEdD][-+]?\d{1,3}(?!\w)|(?<=[eEdD])[-+]\d{1,3})?")
+_SIGN_BEFORE = re.compile(r"(?<![^\s=:(,;])-")
 
 
 class UnreadableError(Exception):
@@ -71,7 +73,18 @@ def of_pattern(text: str, pattern: re.Pattern[str], after: re.Pattern[str] | Non
     """The first group of each match, or all of it if there is no group. With `after`, one below each heading."""
     for match in _below_headings(text, pattern, after) if after else pattern.finditer(text):
         group = next((index for index, part in enumerate(match.groups(), 1) if part is not None), 0)
-        yield match.start(group), match[group]
+        yield _whole_number(text, match, group)
+
+
+def _whole_number(text: str, match: re.Match[str], group: int) -> Match:
+    """The group, with the minus, decimals or exponent that the pattern stops short of, as `[\\d.]+` does in 1.5E+03."""
+    start, end = match.span(group)
+    if end == match.end() and (rest := _REST_OF_NUMBER.match(text, end)) and rest[0]:
+        is_number = bool(match[group]) and number(text[start : rest.end()]) is not None
+        end = rest.end() if is_number else end
+    if 0 < start == match.start() and _SIGN_BEFORE.match(text, start - 1) and number(text[start - 1 : end]) is not None:
+        start -= 1
+    return start, text[start:end]
 
 
 def _below_headings(text: str, pattern: re.Pattern[str], after: re.Pattern[str]) -> Iterator[re.Match[str]]:

@@ -57,7 +57,8 @@ class Origin(NamedTuple):
 class Reading:
     """How a command's results are read. `needed` are the outputs that the design file cannot do without.
 
-    `partners` has for each output those that a formula sets beside it, element against element.
+    `partners` has for each output those that a formula sets beside it, element against element. `indexed`
+    are the outputs from which a formula picks by position.
     """
 
     outputs: dict[str, Rule]
@@ -66,6 +67,7 @@ class Reading:
     require: re.Pattern[str] | None
     dakota: dakota.Dakota | None
     partners: dict[str, frozenset[str]] = field(default_factory=dict)
+    indexed: frozenset[str] = frozenset()
 
 
 class OutputReader:
@@ -230,8 +232,26 @@ class OutputReader:
         if rule.by_name and is_json(rule.file) and self._lone_number(rule.file) is None:
             found = outputs.from_json(self._text(rule.file, limits.RESULTS_BYTES), rule.file, [name]).get(name)
             return _element(found, rule.match) if isinstance(found, array) and rule.match else found
+        if rule.column is not None and rule.which == "all":
+            return self._column(name, rule)
         picked = matches.pick(self._text(rule.file), self._matches(name, rule), rule.which, rule.column is not None)
         return picked and picked[0]
+
+    def _column(self, name: str, rule: Rule) -> Output | None:
+        """Raises UnreadableError if a row of totals would count as one more value, unknown to the formulas."""
+        text, last = self._text(rule.file), (0, "")
+        picked = matches.pick(text, ((last := cell) for cell in self._matches(name, rule)), "all", numeric=True)
+        found = picked[0] if picked else None
+        if (
+            isinstance(found, array)
+            and name not in self._reading.indexed
+            and tables.ends_with_total(text, last[0], found)
+        ):
+            raise UnreadableError(
+                f"{matches.quoted(text, last[0])} is the total of the rows above it. Write {name}[:-1] in a formula "
+                'to leave it out, or add match = "last" to read it alone'
+            )
+        return found
 
     def _matches(self, name: str, rule: Rule) -> Iterator[Match]:
         text = self._text(rule.file)

@@ -12,7 +12,7 @@ from ccea_design.config.entries import CommandEntry, OutputEntry
 from ccea_design.config.spec import Spec
 from ccea_design.errors import hint, listed, log, shown
 from ccea_design.formulas.names import canonical
-from ccea_design.formulas.pairing import partners
+from ccea_design.formulas.pairing import indexed, partners
 from ccea_design.problem import Value
 from ccea_design.simulators.command import dakota
 from ccea_design.simulators.command.reading import STDOUT, Reading, Rule, is_json
@@ -22,6 +22,7 @@ from ccea_design.space.domains import Domain, Interval, Listed, Steps
 def check_reading(document: Document, entry: CommandEntry, spec: Spec | None, inputs: Spec | None) -> Reading:
     """`inputs` has the variables, even if the rest of the file has mistakes and `spec` is None."""
     needed = spec.needed if spec else []
+    by_position = indexed(spec.calculator) if spec and entry.outputs else frozenset()
     return Reading(
         outputs={name: _rule(document, ("command", "outputs", name), output) for name, output in entry.outputs.items()},
         needed=frozenset(needed),
@@ -29,6 +30,7 @@ def check_reading(document: Document, entry: CommandEntry, spec: Spec | None, in
         require=_pattern(document, ("command", "require"), entry.require),
         dakota=_dakota(document, entry, inputs, needed),
         partners=_partners(entry, spec) if spec else {},
+        indexed=frozenset(name for name in entry.outputs if canonical(name) in by_position),
     )
 
 

@@ -18,6 +18,7 @@ _NUMERIC = re.compile(
       | \*{3,24}                                          # Fortran's overflow
       | (?=[^.]*\.)(?=.+[-+*])[-+]?[\d.][-+*\d.ed]*       # numbers that have run into each other
       | [-+]?[1-9]\d{0,2}(?:,\d{3})+\.\d*                 # with thousands marks
+      | [-+]?[1-9]\d{0,2}(?:\.\d{3})+,\d+
       | [-+]?(?:\d+\*{3,}|\*{3,}\d)[*\d]*
       | (?!\d\d?\.\d\d?\.\d{4}$)[-+]?\d*\.\d{2,}(?:\.\d{2,})*\.\d+
     """,

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ccea_design.errors import listed
-from ccea_design.simulators.command.matches import Match, UnreadableError, quoted
+from ccea_design.simulators.command.matches import Match, UnreadableError, line_at, quoted
 from ccea_design.simulators.command.tables import cells
 from ccea_design.simulators.command.tables.number_formats import end_alike, number_format
 from ccea_design.simulators.command.tables.row_walk import Rows
@@ -15,6 +16,8 @@ from ccea_design.simulators.command.tables.table import RECENT_ROWS, Table
 
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _PADDED = re.compile(r"[.,]\d*0(?:$|[edq])|\d[EDQ]|\.\d{3,10}e")  # only a fixed format prints these
+_TOTAL = re.compile(r"\W*(?:grand )?(?:totals?|sum)\b", re.IGNORECASE)
+_TOTAL_ROUNDING = 0.01  # a total printed with three digits is this near to the sum of its rows
 
 
 class Column:
@@ -99,6 +102,12 @@ class Column:
         return UnreadableError(
             f"a comma may be a decimal mark or not in {quoted(self._text, position)}. Have the program write points"
         )
+
+
+def ends_with_total(text: str, last_row: int, values: Sequence[float]) -> bool:
+    """Whether the last row is labelled as a total, and its value is the sum of the others."""
+    labelled = len(values) > 2 and _TOTAL.match(text, *line_at(text, last_row))
+    return bool(labelled) and math.isclose(sum(values[:-1]), values[-1], rel_tol=_TOTAL_ROUNDING)
 
 
 def _has_decimal_commas(row: list[str]) -> bool:

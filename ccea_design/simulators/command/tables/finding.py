@@ -108,7 +108,7 @@ class _Reader:
             names, row = cells.filled(cells.split(header, mark)), cells.split(line[0], mark)
             named = len(names) > 1 and all(map(str.strip, names)) and not cells.numeric_share(names)
             if named and len(cells.filled(row)) <= len(names) <= len(row) and cells.numeric_share(row) > 0:
-                same = row == line[0].split()
+                same = row == cells.split(line[0], cells.SPACES)
                 return Table(self._text, line.start(), cells.SPACES if same else mark, row)
         return None
 
@@ -120,9 +120,11 @@ class _Reader:
                 f"from {quoted(self._text, table.start)}"
             )
         above = (found for found in lines_above(self._text, table.start) if not cells.comment_mark(found[1]))
-        for start, line in islice(above, 1):
-            if (table.heading is None or start > table.heading) and other_lines.may_be_first_row(line, table):
-                raise table.ragged(start, len(cells.split(line, table.separator)))
+        start, line = next(above, (0, ""))
+        higher = next((text for _, text in lines_above(self._text, start) if not cells.is_trim(text)), "")
+        below_heading = table.heading is None or start > table.heading
+        if line and below_heading and other_lines.may_be_first_row(line, higher, table):
+            raise table.ragged(start, len(cells.split(line, table.separator)))
         if wanted < 0 and _is_short_of_header(table):
             raise UnreadableError(f"the header has more columns than {quoted(self._text, table.start)}")
         passed = table.first_row[: wanted - 1] if wanted > 0 else table.first_row[wanted:][1:]
@@ -246,10 +248,9 @@ def _is_short_of_header(table: Table) -> bool:
 
 def _fits(names: list[str], place: int, separator: str, row: list[str]) -> bool:
     """Whether this is the first row under this header. Between spaces, prose could pass for a row with labels."""
-    if not len(cells.filled(row)) <= len(names) <= len(row) or {"=", ":"} & {*names, *row}:
+    if not len(cells.filled(row)) <= len(names) <= len(row) or {"=", ":", "|"} & {*names, *row}:
         return False
-    delimited = cells.is_delimiter(separator)
-    has_value = cells.is_numeric(row[place]) or cells.is_numeric(row[0]) or (delimited and not row[place].strip())
-    return cells.is_row(row) or (
-        has_value and (delimited or separator == cells.MIXED or cells.numeric_share(row) >= 0.5)
-    )
+    if cells.is_delimiter(separator) and (not row[place].strip() or cells.numeric_share(row) > 0):
+        return True
+    has_value = cells.is_numeric(row[place]) or cells.is_numeric(row[0])
+    return cells.is_row(row) or (has_value and (separator == cells.MIXED or cells.numeric_share(row) >= 0.5))

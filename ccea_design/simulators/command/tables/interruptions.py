@@ -27,7 +27,7 @@ def goes_on_after_comments(read: RowsRead, comments: Lines, row: list[str]) -> b
     order, set_off, headed = read.order(row), read.empty_line_follows(), table.heading is not None
     if any(other_lines.resemble(line[0], table.title) for line in titles):
         numbered = headed and any(other_lines.differ_only_in_numbers(line[0], table.title) for line in titles)
-        if numbered or set_off or order is not Order.CONTINUES:
+        if numbered or set_off or len(read.recent) == 1 or order is not Order.CONTINUES:
             return False
     elif order is Order.CONTINUES or (order is Order.UNKNOWN and not set_off):
         return True
@@ -79,7 +79,8 @@ def _starts_another_table(read: RowsRead, texts: Lines, next_row: re.Match[str],
     like_heading = len(titles) > had_header and any(_as_far_above(table, line, next_row) for line in in_style)
     if order is Order.CONTINUES:
         titled = like_heading or (set_off and has_header and len(titles) > 1)
-        return (set_off and (like_heading or similar)) or (one_row and titled)
+        numbered_alike = any(map(str.isdigit, table.title)) == any(map(str.isdigit, titles[0][0]))
+        return (set_off and ((like_heading and numbered_alike) or similar)) or (one_row and titled)
     if len(texts) >= LINES_BETWEEN or (order is Order.RESTARTS and not one_row and (headed or has_header)):
         return True
     if not headed:

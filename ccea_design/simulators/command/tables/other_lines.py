@@ -124,6 +124,14 @@ def may_be_row(line: str, row: list[str], table: Table, beside: list[str]) -> bo
     return len(numbers) > 1 or printed_alike(numbers[0], beside)
 
 
+def is_prose(row: list[str], beside: list[str]) -> bool:
+    """Whether words stand in most of the places where the row beside it has numbers, as in "Done in 3 s"."""
+    places = [cell for cell, other in zip(row, beside) if cells.is_numeric(other)]
+    return 2 * sum(
+        cell.isalpha() and not cells.is_numeric(cell) and not stands_for_no_value(cell) for cell in places
+    ) > len(places)
+
+
 def is_bare_label(row: list[str], beside: list[str]) -> bool:
     """Whether it is one word, in the letter case of the label beside it: a row that has lost its values."""
     if len(row) != 1 or len(row[0].split()) != 1 or not words(row[0]) or _CLOSING.match(row[0]):
@@ -132,9 +140,14 @@ def is_bare_label(row: list[str], beside: list[str]) -> bool:
     return same_kind_of_label(own, other) or (own.islower(), own.isupper()) == (other.islower(), other.isupper())
 
 
-def may_be_first_row(line: str, table: Table) -> bool:
-    """As `may_be_row`, for the line above the rows. That is often a title or header with numbers, so more is asked."""
+def may_be_first_row(line: str, above: str, table: Table) -> bool:
+    """As `may_be_row`, for the line above the rows, below the line `above`. It may be a title with numbers."""
     row = cells.split(line, table.separator)
+    delimited = cells.is_delimiter(table.separator) and len(cells.split(above, table.separator)) == table.width > 1
+    if delimited and any(printed_alike(number, table.first_row) for number in _NUMBER.findall(line)):
+        return True
+    if delimited and len(row) == table.width and "." in line and cells.numeric_share(row) >= 0.5:
+        return True
     if not may_be_row(line, row, table, table.first_row) or cells.is_units(line) or has_page_number(line):
         return False
     if same_kind_of_label(row[0], table.first_row[0]):

@@ -39,7 +39,8 @@ class Rows(RowsRead):
         table, width, index = self.table, self.table.width, self.table.columns[0]
         comments: interruptions.Lines = []
         for line in LINE.finditer(table.text, position):
-            row = self._cells(text := checked(table.text, line))
+            if len(row := cells.split(text := checked(table.text, line), table.separator)) != width:
+                row = self._cells(text)
             plain = len(row) == width and row[index].rstrip()[-1:].isdigit() and _PLAIN.fullmatch(text)
             if not plain and line.start() > position:
                 if cells.is_blank(text):
@@ -65,7 +66,8 @@ class Rows(RowsRead):
         """Tabs are taken one by one only where a row has an empty cell, or a label with a space."""
         row = cells.split(line, self.table.separator)
         if self._tabbed and len(row) != self.table.width and line.count("\t") + 1 == self.table.width > 1:
-            return cells.split(line, "\t")
+            by_tabs = cells.split(line, "\t")
+            return by_tabs if self.table.labelled or len(by_tabs[0].split()) < 2 else row
         return row
 
     def _adjoins(self, line: re.Match[str], comments: interruptions.Lines) -> bool:
@@ -82,7 +84,8 @@ class Rows(RowsRead):
         table = self.table
         if len(row) != table.width:
             is_row = cells.numeric_share(row) >= 0.5 if table.labelled else cells.is_row(row)
-            ragged = self._from_right and (adjoins or self._other_width is not None)
+            ragged = self._from_right and len(row) > -table.columns[0] and (adjoins or self._other_width is not None)
+            ragged = ragged and line.rstrip(" \t)]}").endswith(row[-1])  # a comment's words are no cells
             return ragged and is_row and end_alike(line, table.first_line, -table.columns[0])
         if cells.numeric_share(row) == 1:
             return True
@@ -90,6 +93,8 @@ class Rows(RowsRead):
             leads = adjoins and cells.is_numeric(row[0]) and not cells.is_banner(line)
             return (cells.is_row(row) or leads) and not other_lines.is_known_text(line, table)
         if cells.numeric_share(row) > 0:
+            if not cells.is_delimiter(table.separator) and other_lines.is_prose(row, self.recent[-1]):
+                return False
             named = not adjoins and cells.is_assignment(row) and not cells.is_assignment(table.first_row)
             return not named and not {"=", ":"} & {*row} and not other_lines.is_known_text(line, table)
         repeats = tuple(cell.strip() for cell in cells.filled(row)) == table.header or cells.is_trim(line)
@@ -163,6 +168,8 @@ class Rows(RowsRead):
         if other_lines.is_known_text(text, table) or cells.is_banner(text):
             return False
         unfinished = line.end() == len(table.text)
+        if unfinished and text.strip() in ("-", "+"):
+            return True
         if self.order(row) is Order.CONTINUES and (adjoins or cells.numeric_share(row) >= 0.5):
             return True
         if not other_lines.may_be_row(text, row, table, self.recent[-1]):
@@ -183,7 +190,7 @@ class Rows(RowsRead):
 
     def _titles_rows(self, line: re.Match[str]) -> bool:
         """Whether more lines follow it directly, so that it may be their title."""
-        return not cells.is_rule(self.table.line(min(line.end() + 1, len(self.table.text))))
+        return line.end() < len(self.table.text) and not cells.is_rule(self.table.line(line.end() + 1))
 
     def _is_cut_or_widened(self, line: str) -> bool:
         """Whether a row of another width is printed like the table's rows, as far as both go."""

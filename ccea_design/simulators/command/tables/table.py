@@ -112,6 +112,8 @@ class RowsRead:
         if key == self.table.first_row[0].strip() and (len(keys) == 1 or key != keys[-1]):
             return Order.RESTARTS
         values = [value for word in (*keys, key) if (value := number(word.replace(",", "."))) is not None]
+        if cells.is_time_stamp(key) and cells.is_time_stamp(keys[-1]) and key > keys[-1]:
+            return Order.CONTINUES
         if len(values) <= len(keys):
             return Order.UNKNOWN
         *steps, step = (b - a for a, b in pairwise(values))
