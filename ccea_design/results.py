@@ -96,10 +96,11 @@ class Row(_Design):
     """A row of the table, the baseline, or one of the least violating designs (with no number if never simulated).
 
     With tolerances, `worst_case` has each constraint's worst value, and `estimated` names those that only the models
-    gave. With noise, `error` has standard errors. Both are None where the budget did not reach.
+    gave. With noise, `error` has standard errors. Both are None for a row that has not been checked.
     """
 
-    _later = ("worst_case", "estimated", "error")
+    _checks: ClassVar[tuple[str, ...]] = ("worst_case", "estimated", "error")  # left out where they are empty
+    _later = ("gap", *_checks)
 
     evaluation: int | None
     region: str | None
@@ -114,7 +115,7 @@ class Row(_Design):
     error: dict[str, float] | None = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[str]:
-        return (name for name in _names(type(self)) if name not in self._later or getattr(self, name) not in ({}, []))
+        return (name for name in _names(type(self)) if name not in self._checks or getattr(self, name) not in ({}, []))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

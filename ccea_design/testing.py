@@ -107,7 +107,7 @@ def _check(project: Project, designs: int, noisy: bool) -> None:
     with tempfile.TemporaryDirectory() as scratch, _runner(project, Path(scratch)) as run:
         first = _answered(project, wanted, [run(job)[0] for job in singles])
         others = {} if noisy else {"when it comes again": [run(job)[0] for job in singles[::-1]][::-1]}
-        if source.vectorized and not noisy and all(reply.status == "ok" for reply in first):
+        if source.vectorized and not noisy and all(reply.status == Status.OK for reply in first):
             others["among other designs in one call"] = run(job_for(project, wanted, singles[0].folder))
     for when, replies in others.items():
         for job, one, other in zip(singles, first, replies):
@@ -135,7 +135,7 @@ def _runner(project: Project, scratch: Path) -> Iterator[Callable[[Job], list[Re
 
 def _answered(project: Project, wanted: list[tuple[Design, Slot]], replies: list[Reply]) -> list[Reply]:
     simulations = [
-        Simulation(design, reply.outputs, Status(reply.status), reply.message, slot=slot)
+        Simulation(design, reply.outputs, reply.status, reply.message, slot=slot)
         for (design, slot), reply in zip(wanted, replies)
     ]
     outcomes = judge(project.spec, Facts.of(simulations))

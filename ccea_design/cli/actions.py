@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import itertools
 import json
 import os
 import shlex
@@ -21,13 +22,14 @@ from ccea_design.config.document import Document
 from ccea_design.config.options import Options, region_index
 from ccea_design.config.regions import as_toml
 from ccea_design.errors import InputError, counted, hint, listed, log, shown
+from ccea_design.report.page.commands import closer_look
 from ccea_design.report.summary import Summary
 from ccea_design.results import Result, Row, plain_data, values_of
 from ccea_design.simulators.project import open_project
 
 _STOPS = {
     "budget": "the budget is spent",
-    "converged": "converged, since more would not change the table noticeably",
+    "converged": "converged, so more are unlikely to improve the table",
     "exhausted": "exhausted, since no untried design is left",
     "stalled": "no untried design was found that meets the constraints on the variables",
     "time": "the time limit is reached",
@@ -66,8 +68,15 @@ def print_json(data: object) -> None:
 
 
 def command_line(*words: object) -> str:
-    texts = ["ccea-design", *map(str, words)]
+    """A path that starts with a dash is written so that it is not taken for a flag."""
+    texts = ["ccea-design", *(f".{os.sep}{w}" if isinstance(w, Path) and str(w)[0] == "-" else str(w) for w in words)]
     return subprocess.list2cmdline(texts) if sys.platform == "win32" else shlex.join(texts)
+
+
+def ask_words(file: Path, out: Path | None) -> list[object]:
+    """The command for the next sheet, under a name that is free: `ask` replaces no file."""
+    names = (f"next{number if number > 1 else ''}.csv" for number in itertools.count(1))
+    return ["ask", file, *_flags({"--out": out}), "--to", next(name for name in names if not os.path.lexists(name))]
 
 
 def _status(summary: Summary) -> str:
@@ -81,13 +90,15 @@ def _status(summary: Summary) -> str:
         return f"Checked, and not solved yet. The run holds {tally}."
     if result.stop == "waiting":
         return f"Waiting for results. The run holds {tally}, and {result.pending or 'none'} pending."
-    if result.stop == "budget" and (left := result.budget - result.spent) > 0:
-        tally += f", with {left:,} left over"
-    if summary.idle and result.stop != "interrupted":
-        return f"Nothing new was evaluated. The run stands at {tally}: {_STOPS[result.stop]}."
     if result.stop == "running":
         return f"Still running, after {tally}. The budget is {result.budget:,}."
-    return f"Stopped after {tally}: {_STOPS[result.stop]}."
+    reason = _STOPS[result.stop]
+    if result.stop == "budget" and (left := result.budget - result.spent) > 0:
+        few = left < summary.spec.simulations_each
+        reason = f"the budget is spent but for {left:,}, " + ("too little for a design" if few else "kept for checks")
+    if summary.idle and result.stop != "interrupted":
+        return f"Nothing new was evaluated. The run stands at {tally}: {reason}."
+    return f"Stopped after {tally}: {reason}."
 
 
 def _flags(values: Mapping[str, object]) -> list[object]:
@@ -98,20 +109,22 @@ def _print_closing(summary: Summary, file: Path, out: Path | None, options: Opti
     result, err = summary.result, terminal.err
     lasting = {"--out": out, "--seed": options.seed, "--workers": options.workers, "--scheduler": options.scheduler}
     again = ["solve", file, *_flags(lasting)]
-    more = max(50, round(result.spent / 4, -2) // 1)
+    closer = closer_look(summary.spec)
+    more = max(closer, round(result.spent / 4, -2) // 1)
     narrowed = _flags({"--around": options.around, "--region": options.region})
-    steps = [("All regions again", again)] if narrowed else []
+    steps = [("All regions again", [*again, "--more", 0])] if narrowed else []
     if result.stop == "waiting":
-        steps.append(("Designs to try", ["ask", file, *_flags({"--out": out}), "--to", "next.csv"]))
+        steps.append(("Designs to try", ask_words(file, out)))
     elif result.stop in ("interrupted", "time"):
         left = None if options.more is None else max(result.budget - result.spent, 0)
-        steps.append(("Go on", [*again, *narrowed, *_flags({"--budget": options.budget, "--more": left})]))
+        rest = [*_flags({"--budget": options.budget, "--more": left}), *["--retry-failed"] * options.retry_failed]
+        steps.append(("Go on", [*again, *narrowed, *rest]))
     elif result.stop == "budget":
         steps.append(("Search on", [*again, *narrowed, "--more", int(more)]))
     if knees := [insight.evaluation for insight in result.insights if insight.knee]:
         steps.append(("One design", ["show", out or file, "--evaluation", knees[0]]))
         if result.stop not in ("exhausted", "waiting"):
-            steps.append(("Zoom in", [*again, "--around", knees[0], "--more", 50]))
+            steps.append(("Zoom in", [*again, "--around", knees[0], "--more", closer]))
     if result.pending:
         steps.append(("Pending", ["show", out or file, "--pending"]))
     if result.failed:

@@ -9,7 +9,7 @@ import typer
 
 from ccea_design import api
 from ccea_design.cli import display, terminal
-from ccea_design.cli.actions import command_line, print_json
+from ccea_design.cli.actions import ask_words, command_line, print_json
 from ccea_design.cli.handover import writing
 from ccea_design.cli.tables import TableColumn, print_table
 from ccea_design.config.document import Document
@@ -24,6 +24,7 @@ from ccea_design.run import finish
 from ccea_design.run.manual import by_hand
 from ccea_design.run.run import opened
 from ccea_design.simulators.project import open_project
+from ccea_design.states import Status
 
 
 def ask(file: Path, out: Path | None, options: Options, count: int | None, sheet: Path | None, as_json: bool) -> None:
@@ -124,9 +125,7 @@ def tell(
     if summary.pending:
         news.append(f"Still pending: {listed((proposal.evaluation for proposal in summary.pending), 10)}.")
     terminal.prose(terminal.err, "\n" + " ".join(news), "bold")
-    terminal.say(
-        terminal.err, f"Next: {command_line('ask', file, '--to', 'next.csv', *(['--out', out] if out else []))}", "dim"
-    )
+    terminal.say(terminal.err, f"Next: {command_line(*ask_words(file, out))}", "dim")
 
 
 def _from_flags(spec: Spec, number: int | None, settings: list[str], failed: str | None) -> Measurement:
@@ -153,7 +152,7 @@ def evaluate(
         print_json(evaluation)
     else:
         display.print_evaluation(terminal.out, summary.spec, evaluation)
-    if evaluation.status != "ok":
+    if evaluation.status != Status.OK:
         raise typer.Exit(terminal.BROKE)
     holds = not (summary.spec.excess(summary.outcomes.y[row]) > 0).any()
     listed_there = "It is in the table. " if any(own.evaluation == evaluation.evaluation for own in table) else ""

@@ -12,7 +12,7 @@ import typer
 
 from ccea_design import api
 from ccea_design.cli import display, terminal
-from ccea_design.cli.actions import command_line
+from ccea_design.cli.actions import ask_words, command_line
 from ccea_design.cli.origins import print_origins
 from ccea_design.config.document import Document
 from ccea_design.config.options import Options
@@ -26,6 +26,7 @@ from ccea_design.run.solve.work_folders import naming
 from ccea_design.simulators.project import open_project
 from ccea_design.simulators.streams import printing_to
 from ccea_design.space.domains import Listed
+from ccea_design.states import Status
 
 
 def check(file: Path, out: Path | None, options: Options | None) -> None:
@@ -64,7 +65,7 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
             console, f"Cases: {listed(spec.cases)}. A design costs {counted(spec.simulations_each, 'simulation')}."
         )
     if spec.manual is not None:
-        terminal.say(console, f"There is no simulator to try. Next: {command_line('ask', file, '--to', 'next.csv')}")
+        terminal.say(console, f"There is no simulator to try. Next: {command_line(*ask_words(file, out))}")
     if options is None or spec.manual is not None:
         for remark in start.remarks:
             log.warning(remark)
@@ -81,7 +82,7 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
     display.print_evaluation(console, spec, evaluation, exact=False)
     if work:
         print_origins(project, work[0])
-    if evaluation.status != "ok":
+    if evaluation.status != Status.OK:
         if work:
             terminal.say(console, naming(work))
         terminal.prose(

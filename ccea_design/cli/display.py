@@ -14,19 +14,28 @@ from ccea_design.cli.scatter import print_scatter
 from ccea_design.config.regions import in_words
 from ccea_design.config.spec import Spec
 from ccea_design.errors import counted, listed, log
+from ccea_design.evaluation.outcomes import State
 from ccea_design.report.arrays import arrays_of
 from ccea_design.report.columns import unknown_columns
 from ccea_design.report.exchange import exchange_sentence
 from ccea_design.report.failures import by_reason
-from ccea_design.report.summary import Summary
+from ccea_design.report.rounding import Limits, limits_of, rounded
+from ccea_design.report.summary import BROKE_A_CHECK, Summary
 from ccea_design.results import GROUPS, Evaluation, Insight, Row, brief, flat
 from ccea_design.run.solve.work_folders import WorkFolders, naming
+from ccea_design.states import DesignSource, Status
 
 # What follows a result on the screen: how the run ended, its files, up to four commands to go on with, and the prompt.
 _CLOSING_LINES = 9
 # The short form has at least so many rows, however low the terminal is.
 _FEWEST_ROWS = 3
-_ORIGINS = {"baseline": "the baseline", "user": "your own design", "told": "told", "imported": "imported"}
+_DIGITS = 5
+_ORIGINS: dict[str, str] = {
+    DesignSource.BASELINE: "the baseline",
+    DesignSource.USER: "your own design",
+    DesignSource.TOLD: "told",
+    DesignSource.IMPORTED: "imported",
+}
 
 
 def print_result(console: Console, summary: Summary, rows: list[Row]) -> None:
@@ -77,7 +86,7 @@ def _print_tables(console: Console, summary: Summary, rows: list[Row]) -> None:
         terminal.say(console)
         left_out += print_designs(console, summary, _with_baseline(summary, result.least_violating))
     elif not result.front:
-        terminal.prose(console, "There is no feasible design yet.")
+        terminal.prose(console, _why_no_table(summary))
     if left_out:
         where = "front.csv" if result.front else "result.json"
         terminal.prose(console, f"Also in {where}: {listed(dict.fromkeys(left_out), 8)}.", "dim")
@@ -87,6 +96,16 @@ def _print_tables(console: Console, summary: Summary, rows: list[Row]) -> None:
         terminal.say(console)
     for note in result.notes:
         terminal.prose(console, note, "yellow")
+
+
+def _why_no_table(summary: Summary) -> str:
+    states = set(summary.outcomes.state.tolist())
+    if State.INCOMPLETE in states:
+        lacking = "the baseline's result" if summary.spec.awaits_baseline else "a design with a result in every case"
+        return f"There is no table yet: it needs {lacking}."
+    if states == {State.EXCLUDED}:
+        return "There is no table yet: no stored evaluation fits the present design file."
+    return "No feasible design has been found yet."
 
 
 def _with_baseline(summary: Summary, rows: list[Row]) -> list[Row]:
@@ -138,7 +157,9 @@ def _advice(summary: Summary, insight: Insight) -> list[str]:
     if insight.active:
         sentences.append(f"Active constraints: {listed(insight.active, 6)}.")
     if insight.at_bound:
-        sentences.append(f"On a bound: {listed((f'{name} ({end})' for name, end in insight.at_bound.items()), 6)}.")
+        sentences.append(
+            f"On or next to a bound: {listed((f'{name} ({end})' for name, end in insight.at_bound.items()), 6)}."
+        )
     return sentences
 
 
@@ -147,8 +168,10 @@ def _capital(text: str) -> str:
 
 
 def print_evaluation(console: Console, spec: Spec, evaluation: Evaluation, exact: bool = True) -> None:
-    state = evaluation.status if evaluation.status != "ok" else "feasible" if evaluation.feasible else "not feasible"
-    seconds = "" if evaluation.source in ("imported", "told") else f"{brief(evaluation.seconds, 3)} s"
+    state = evaluation.status if evaluation.status != Status.OK else _verdict(spec, evaluation)
+    seconds = (
+        "" if evaluation.source in (DesignSource.IMPORTED, DesignSource.TOLD) else f"{brief(evaluation.seconds, 3)} s"
+    )
     origin = ", ".join(filter(None, [_ORIGINS.get(evaluation.source), seconds]))
     terminal.say(console, f"Evaluation {evaluation.evaluation}: {state} ({origin})", "bold")
     outputs = {name: value for name, value in evaluation.outputs.items() if not isinstance(value, list)}
@@ -159,16 +182,37 @@ def print_evaluation(console: Console, spec: Spec, evaluation: Evaluation, exact
         if cells:
             terminal.say(console, f"  {group}", "dim")
         for name, value in cells.items():
-            text = "not in use" if value is None else f"{_value(value, exact)} {spec.units.get(name, '')}".rstrip()
+            text = (
+                "not in use"
+                if value is None
+                else f"{_value(value, exact, limits_of(spec, name))} {spec.units.get(name, '')}".rstrip()
+            )
             rule = f"  (must be {spec.constraints[name].rule})" if group == "constraints" else ""
             terminal.say(console, f"    {name:{width}}  {text}{rule}")
     if evaluation.message:
         terminal.say(console, evaluation.message, "yellow")
 
 
-def _value(value: Any, exact: bool) -> str:
+def _verdict(spec: Spec, evaluation: Evaluation) -> str:
+    """One that lacks a case or lies outside the bounds is not in the table, and yet may break no constraint."""
+    values = [(evaluation.constraints.get(name), rule) for name, rule in spec.constraints.items()]
+    broken = any(
+        isinstance(value, int | float) and (value < rule.lower or value > rule.upper) for value, rule in values
+    )
+    return (
+        "feasible"
+        if evaluation.feasible
+        else "not feasible"
+        if broken or evaluation.message == BROKE_A_CHECK
+        else "left out"
+    )
+
+
+def _value(value: Any, exact: bool, limits: Limits) -> str:
+    if isinstance(value, float):
+        return repr(value) if exact else rounded(value, limits, _DIGITS)
     if not isinstance(value, list):
-        return repr(value) if exact and isinstance(value, float) else brief(value)
+        return brief(value)
     numbers = np.array(value, dtype=float)
     known = numbers[~np.isnan(numbers)].tolist()
     missing = f" ({len(value) - len(known):,} not a number)" if len(known) < len(value) else ""

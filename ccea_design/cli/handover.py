@@ -33,7 +33,7 @@ def export(run: Path, out: Path, everything: bool) -> None:
     with writing(out):
         count = exports.export(summary, out, everything)
     if not count and not everything:
-        log.warning("The table is empty, since no design is feasible. --all exports every evaluation.")
+        log.warning("The table is empty, since no design is known to be feasible. --all exports every evaluation.")
     terminal.say(terminal.err, f"Wrote {counted(count, 'evaluation' if everything else 'design')} to {out}")
 
 

@@ -14,6 +14,7 @@ from ccea_design.config.spec import Spec
 from ccea_design.config.validation import validate
 from ccea_design.errors import InputError, hint, listed, shown
 from ccea_design.results import Evaluation
+from ccea_design.states import Status
 
 AROUND_RADIUS = 0.05
 
@@ -76,7 +77,7 @@ def region_index(names: list[str], name: str) -> int:
 
 def around_table(design: Evaluation, objectives: int) -> dict[str, Any]:
     """The `[[regions]]` entry of a small region around a design."""
-    if design.status != "ok" or len(design.objectives) < objectives:
+    if design.status != Status.OK or len(design.objectives) < objectives:
         raise InputError(
             f"--around: evaluation {design.evaluation} failed or lacks an objective, so it has no place on the front."
         )

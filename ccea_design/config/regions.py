@@ -23,6 +23,8 @@ from ccea_design.results import brief
 FORMS = ("priorities", "limits", "target", "center", "centre", "ranges", "vertices")
 RADIUS = 0.15
 FLAT_HULL_RADIUS = 0.02
+# Enough for a limit to read as it was typed, and few enough for one that was worked out from the baseline.
+_LIMIT_DIGITS = 8
 
 # The baseline's objectives. While they are not known, it is empty, and a limit that refers to them limits nothing.
 Baseline: TypeAlias = Mapping[str, float] | None
@@ -166,7 +168,7 @@ def in_words(region: Region, objectives: Mapping[str, ObjectiveSpec], units: Map
     shape = region.shape
 
     def amount(name: str, value: float) -> str:
-        return f"{brief(float(objectives[name].to_user(value) + 0.0))} {units.get(name, '')}".strip()
+        return f"{brief(float(objectives[name].to_user(value) + 0.0), _LIMIT_DIGITS)} {units.get(name, '')}".strip()
 
     if isinstance(shape, Window):
         parts = []

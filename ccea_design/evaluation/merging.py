@@ -50,9 +50,7 @@ def merge(ledger: Ledger, designs: Designs) -> Merged:
     if plain.all():
         return Merged(simulations if len(simulations) == len(designs) else simulations[first], coverage)
     others = [ledger.as_now(designs.at(row)) for row in np.flatnonzero(~plain).tolist()]
-    found = [
-        {slot: [] for slot in own} if _is_superseded(d, own) else own for d, own in zip(others, ledger.find(others))
-    ]
+    found = [_unless_superseded(design, own) for design, own in zip(others, ledger.find(others))]
     merged = merge_found(ledger, others, found)
     coverage[~plain] = merged.coverage
     return Merged(Simulations.joined([simulations[first[plain]], merged.rows]), coverage)
@@ -91,10 +89,11 @@ def _side_by_side(ledger: Ledger, design: Design, found: Found) -> tuple[Simulat
     return row, coverage
 
 
-def _is_superseded(design: Design, found: Found) -> bool:
-    """Whether all that is known of it comes from the same design, proposed again after every case had changed."""
+def _unless_superseded(design: Design, found: Found) -> Found:
+    """Nothing, if all that is known of it comes from the same design, proposed again after every case had changed."""
     behind = [one for own in found.values() for one in own]
-    return all(one.design.number > design.number and one.slot.purpose == Purpose.DESIGN for one in behind)
+    later = all(one.design.number > design.number and one.slot.purpose == Purpose.DESIGN for one in behind)
+    return {slot: [] for slot in found} if later else found
 
 
 def _in_other_cases(ledger: Ledger, design: Design) -> Simulation:

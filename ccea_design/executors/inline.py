@@ -9,6 +9,7 @@ from pathlib import Path
 from ccea_design.interrupts import Interrupts
 from ccea_design.simulators.base import Job, Reply, Simulator, cleared
 from ccea_design.simulators.streams import printing_to
+from ccea_design.states import Status
 
 
 class InlineExecutor:
@@ -24,7 +25,7 @@ class InlineExecutor:
         folder = cleared(self._work / job.folder)
         with printing_to(sys.stderr) if self._divert else nullcontext(), self._interrupts.breakable():
             replies = self._simulator(job, folder)
-        if self._interrupts.asked and replies[0].status != "ok":
+        if self._interrupts.asked and replies[0].status != Status.OK:
             raise KeyboardInterrupt  # Ctrl-C also reaches this process's children, so the failure is not the design's
         self._done.append((job, replies))
 

@@ -20,6 +20,7 @@ from ccea_design.executors.worker import send
 from ccea_design.simulators import process_tree
 from ccea_design.simulators.base import Job, Recipe, Reply, broken
 from ccea_design.simulators.streams import appending
+from ccea_design.states import Status
 
 _GLANCE = 0.05
 _GONE = object()
@@ -67,9 +68,9 @@ class Worker:
             answer = self._answer(started + timeout * len(job.numbers) if timeout else None)
         except TimeoutError:
             self.end()
-            return self._broken(job, "timeout", f"no result within the timeout of {timeout:g} s", started)
+            return self._broken(job, Status.TIMEOUT, f"no result within the timeout of {timeout:g} s", started)
         if answer is _GONE:
-            return self._broken(job, "failed", f"the simulator's process {self.end()}", started)
+            return self._broken(job, Status.FAILED, f"the simulator's process {self.end()}", started)
         if isinstance(answer, str):
             raise SimulatorError(
                 f"{answer}. What was stored is safe. Free some space or mend the folder, then solve again."
@@ -92,7 +93,7 @@ class Worker:
             cast(BinaryIO, process.stdin).close()
         return process_tree.exit_reason(process.wait())
 
-    def _broken(self, job: Job, status: str, reason: str, started: float) -> list[Reply]:
+    def _broken(self, job: Job, status: Status, reason: str, started: float) -> list[Reply]:
         lines = [reason, *self._recipe.stderr_tail(job, self.work / job.folder)]
         return broken(job, status, "\n".join(lines), time.monotonic() - started)
 

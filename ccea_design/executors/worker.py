@@ -14,6 +14,7 @@ from typing import BinaryIO
 from ccea_design.errors import InputError, describe_exception
 from ccea_design.simulators.base import broken, cleared
 from ccea_design.simulators.streams import flush_native
+from ccea_design.states import Status
 
 
 def send(pipe: BinaryIO, message: object) -> None:
@@ -43,7 +44,7 @@ def main() -> None:
                 send(outbox, f"cannot write to the work folder in {work}: {error.strerror or error}{file}")
                 continue
             except KeyboardInterrupt as error:
-                replies = broken(job, "failed", describe_exception(error))
+                replies = broken(job, Status.FAILED, describe_exception(error))
             with contextlib.suppress(OSError, ValueError, AttributeError):  # the simulator may have closed it
                 sys.stdout.flush()
             flush_native()

@@ -56,5 +56,5 @@ def write_run(summary: Summary, folder: Path) -> None:
         except (PermissionError, IsADirectoryError) as error:  # Windows replaces no file that a program has open
             log.warning(
                 f"{folder / name} could not be replaced ({error.strerror}), and is out of date. "
-                "If another program has it open, close it and solve again, which costs no simulation."
+                "If another program has it open, close it and solve again with --more 0."
             )

@@ -19,18 +19,23 @@ _FIRST_DESIGNS, _MANY_DECADES = 12, 3
 _TELL_IT = "Tell what is missing under the same evaluation numbers."
 
 
-def about(spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: bool | None) -> Iterator[str]:
+def about(spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: bool | None, left: int) -> Iterator[str]:
+    """`left` is what remains of the budget. Only a run that has tried every design can say what does not exist."""
     if not (front := table.front):
         return
-    finished = bool(settled) or stop == Stop.EXHAUSTED
-    yield from _objectives(spec, outcomes, front, finished)
+    so_far = "" if stop == Stop.EXHAUSTED else " so far"
+    yield from _objectives(spec, outcomes, front, so_far)
     for region, entry in zip(table.picks, spec.tables["regions"] or [{"designs": spec.search.designs}]):
-        yield from _region(spec, outcomes, front, region, stop, finished, bool(entry.get("designs")))
-        yield from _target(front, region, finished)
+        if region.reached:
+            yield from _short(outcomes, front, region, stop, bool(settled), bool(entry.get("designs")))
+        else:
+            yield _not_reached(spec, outcomes, front, region, so_far)
+        yield from _target(front, region, so_far)
     rows = front.rows[np.concatenate([region.rows for region in table.picks])]
     if (imported := outcomes.numbers[rows[outcomes.imported[rows]]].tolist()) and spec.manual is None:
-        yield f"From the start file, and not simulated in this run: evaluation {listed(sorted(imported), 10)}."
-    yield from _unchecked(spec, outcomes, table)
+        simulated = "simulated in every case" if spec.cases else "simulated"
+        yield f"From the start file, and not {simulated} in this run: evaluation {listed(sorted(imported), 10)}."
+    yield from _unchecked(spec, outcomes, table, _why_unchecked(spec, stop, left))
     if stop in (Stop.BUDGET, Stop.TIME) and settled is False:
         yield f"The front was still moving when the {stop.value} ran out."
 
@@ -54,9 +59,11 @@ def about_evaluations(
         yield f"Left out, for lack of an output that is needed now: evaluation {listed(outdated, 10)}. {_TELL_IT}"
     if spec.baseline and baseline is None and len(outcomes.ok):
         advice = (
-            "`ask` hands it out, and `tell` takes it." if spec.manual else "It comes first in a solve with --more N."
+            "`ask` hands it out, and `tell` takes it."
+            if spec.manual
+            else "It comes first in a solve with --more N, unless `ask` has handed it out."
         )
-        yield f"The baseline has no result yet, so nothing is compared with it. {advice}"
+        yield f"The baseline has no {'whole ' * bool(spec.cases)}result yet, so nothing is compared with it. {advice}"
     if penalised := outcomes.numbers[outcomes.state == State.PENALISED].tolist():
         yield (
             f"Taken for failures: {counted(len(penalised), 'evaluation')} with an objective so much worse than all "
@@ -73,16 +80,27 @@ def about_evaluations(
     for (name, goal), values in zip(spec.objectives.items(), first.T) if len(first) > _FIRST_DESIGNS // 2 else ():
         if not goal.log and (values > 0).all() and np.ptp(np.quantile(np.log10(values), [0.2, 0.8])) > _MANY_DECADES:
             yield (
-                f"The objective {name} spans many decades, and the table shows only the largest of them. "
-                "Give it log = true under [objectives] to cover them all."
+                f"The objective {name} spans many decades, and the table's rows are spaced by plain differences. "
+                "Give it log = true under [objectives] to space them by decades."
             )
 
 
-def _unchecked(spec: Spec, outcomes: Outcomes, table: Table) -> Iterator[str]:
+def _why_unchecked(spec: Spec, stop: Stop, left: int) -> str:
+    if spec.manual is not None:
+        return ""
+    if left < spec.simulations_each and stop != Stop.RUNNING:
+        return " The budget did not reach; --more N does."
+    causes = {
+        Stop.RUNNING: " The solve checks its rows at the end.",
+        Stop.TIME: " The time limit came first; the next solve checks its rows at the end.",
+    }
+    return causes.get(stop, " A solve that runs to its end checks its rows.")
+
+
+def _unchecked(spec: Spec, outcomes: Outcomes, table: Table, advice: str) -> Iterator[str]:
     def numbers(rows: Iterable[int]) -> str:
         return listed(sorted(outcomes.numbers[list(rows)].tolist()), 10)
 
-    advice = "" if spec.manual else " The budget did not reach; --more N does."
     for field, words in (
         ("worst_case", "checked at the corners of their tolerances"),
         ("error", "measured again, so they may be lucky draws"),
@@ -96,33 +114,38 @@ def _unchecked(spec: Spec, outcomes: Outcomes, table: Table) -> Iterator[str]:
         )
 
 
-def _objectives(spec: Spec, outcomes: Outcomes, front: Front, finished: bool) -> Iterator[str]:
+def _objectives(spec: Spec, outcomes: Outcomes, front: Front, so_far: str) -> Iterator[str]:
     f = outcomes.y[outcomes.measured, : len(spec.objectives)]
     constant = np.ptp(f, axis=0) <= 1e-14 * np.abs(f[0]) if len(f) > 2 else np.zeros(f.shape[1], dtype=bool)
     for name, value, same in zip(spec.objectives, spec.to_user(f[0]).tolist(), constant):
         if same:
-            yield f"The objective {name} is constant: it was {brief(value)} in every evaluation."
+            yield f"The objective {name} is constant{so_far}: it was {brief(value)} in every evaluation."
     if len(front.rows) == 1 and (~constant).sum() > 1 and np.isfinite(outcomes.feasible_objectives[:, 0]).sum() > 2:
-        yield f"The objectives do not conflict{'' if finished else ' so far'}: one design is best in all of them."
+        yield f"The objectives do not conflict{so_far}: one design is best in all of them."
 
 
-def _region(
-    spec: Spec, outcomes: Outcomes, front: Front, picks: Picks, stop: Stop, finished: bool, chosen: bool
-) -> Iterator[str]:
-    """`chosen`: the user said how many designs it should have."""
+def _not_reached(spec: Spec, outcomes: Outcomes, front: Front, picks: Picks, so_far: str) -> str:
+    rows = np.flatnonzero(outcomes.measured)
+    inside = picks.shape.distance(outcomes.y[rows, : len(spec.objectives)], front.scale) == 0
+    if (outcomes.state[rows[inside]] == State.FEASIBLE).any():
+        verdict = f"the designs found{so_far} that lie in it are not on the front"
+    else:
+        verdict = f"no design found{so_far} lies in it{' and meets the constraints' if inside.any() else ''}"
+    missed = [objective for objective, gaps in zip(spec.objectives, picks.gaps.T) if gaps.any()]
+    nearest = f" The nearest designs are shown, with their gap in {listed(missed)}." if len(picks.rows) else ""
+    return f"Region {picks.region.name} was not reached: {verdict}.{nearest}"
+
+
+def _short(outcomes: Outcomes, front: Front, picks: Picks, stop: Stop, settled: bool, chosen: bool) -> Iterator[str]:
+    """Why a region has fewer rows than it should. `chosen`: the user said how many that is."""
     name, shown, asked = picks.region.name, len(picks.rows), picks.region.designs
-    if not picks.reached:
-        verdict = "the front does not pass through it" if finished else "no design found so far lies in it"
-        missed = [objective for objective, gaps in zip(spec.objectives, picks.gaps.T) if gaps.any()]
-        nearest = f" The nearest designs are shown, with their gap in {listed(missed)}." if shown else ""
-        yield f"Region {name} was not reached: {verdict}.{nearest}"
-    elif shown < asked and len(front.rows) > 1:
-        if picks.held > shown:
+    if shown < asked and len(front.rows) > 1:
+        if picks.held > shown and len(picks.elsewhere):
             others = listed(outcomes.numbers[front.rows[picks.elsewhere]].tolist(), 10)
             reason = f"its other designs stand under a narrower region (evaluation {others})"
         elif stop == Stop.EXHAUSTED:
             reason = "every design was tried, and the front has no more there"
-        elif finished:
+        elif settled:
             reason = "the search found no more distinct designs on the front there"
         else:
             reason = "the search has found no more there yet"
@@ -132,10 +155,10 @@ def _region(
             yield f"Region {name} has only {counted(shown, 'design')}: {reason}."
 
 
-def _target(front: Front, picks: Picks, finished: bool) -> Iterator[str]:
+def _target(front: Front, picks: Picks, so_far: str) -> Iterator[str]:
     target = picks.region.shape
     if isinstance(target, Target) and ((front.f - target.point) / front.scale.span).max(axis=1).min() > 1e-6:
         yield (
-            f"No design {'' if finished else 'found so far '}meets the target of region {picks.region.name}. "
+            f"No design of the front found{so_far} meets the target of region {picks.region.name}. "
             "Its designs lie around the one that comes closest."
         )

@@ -19,6 +19,8 @@ from ccea_design.report.insights import find_insights
 from ccea_design.report.violations import closest_misses
 from ccea_design.results import GROUPS, Evaluation, Proposal, Range, RegionResult, Result, Row, Stop
 
+BROKE_A_CHECK = "broke a constraint when it was simulated again, or at a corner of its tolerances"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Ending:
@@ -80,7 +82,9 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
     """`refused` holds designs that were never simulated, because they break a constraint on variables alone."""
     outcomes, front, picks = _without_broken(outcomes, table), table.front, table.picks
     regions = [RegionResult(name=p.region.name, reached=p.reached, designs=len(p.rows)) for p in picks]
-    misses, blame = ([], []) if front else closest_misses(spec, outcomes, table.expected, refused, ending.stop)
+    # Designs that wait for their results have met the constraints on the variables.
+    hopeful = front or (ending.pending and not (outcomes.state <= State.INFEASIBLE).any()) or spec.awaits_baseline
+    misses, blame = ([], []) if hopeful else closest_misses(spec, outcomes, table.expected, refused, ending.stop)
     rows = [row for region in picks for row in _rows(spec, outcomes, table, region)]
     baseline = _baseline(outcomes, table, ending.baseline)
     imported = int(outcomes.imported.sum())
@@ -97,7 +101,7 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
         batch=spec.batch,
         notes=[
             *blame,
-            *notes.about(spec, outcomes, table, ending.stop, ending.settled),
+            *notes.about(spec, outcomes, table, ending.stop, ending.settled, ending.budget - ending.spent),
             *notes.about_evaluations(spec, outcomes, ending.baseline, ending.noisy_looking, ending.to_complete),
         ],
         units=spec.units,
@@ -143,7 +147,7 @@ def _without_broken(outcomes: Outcomes, table: Table) -> Outcomes:
         return outcomes
     state, fixed = outcomes.state.copy(), {name: column.copy() for name, column in outcomes.history.fixed.items()}
     state[table.broken], fixed["feasible"][table.broken] = State.INFEASIBLE, False
-    fixed["message"][table.broken] = "broke a constraint when it was simulated again, or at a corner of its tolerances"
+    fixed["message"][table.broken] = BROKE_A_CHECK
     return replace(outcomes, state=state, history=replace(outcomes.history, fixed=fixed))
 
 

@@ -26,7 +26,9 @@ def closest_misses(
     """
     simulated = (outcomes.state <= State.INFEASIBLE).any()
     source = outcomes if simulated else refused
-    rows = np.flatnonzero(source.state <= State.INFEASIBLE if simulated else source.applies)
+    # A design that was simulated has met the constraints on the variables, and an edit may let a refused one meet them.
+    still_refused = refused.applies & (spec.excess(refused.so_far) > 0).any(axis=1) & ~outcomes.applies.any()
+    rows = np.flatnonzero(source.state <= State.INFEASIBLE if simulated else still_refused)
     if not len(rows) or not spec.constraints:
         return [], []
     values = own = np.column_stack([as_numbers(column)[rows] for column in source.history.constraints.values()])

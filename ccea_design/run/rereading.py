@@ -38,9 +38,7 @@ def reread(project: Project, store: Store, interrupts: Interrupts, everything: b
         ):
             folder = work.root / old.folder if old.folder else None
             if folder and (reply := read(folder, Reply(old.status, dict(old.outputs)))):
-                pairs.append(
-                    (old, old._replace(status=Status(reply.status), message=reply.message, outputs=reply.outputs))
-                )
+                pairs.append((old, old._replace(status=reply.status, message=reply.message, outputs=reply.outputs)))
             elif old.status == Status.OK or not (folder and folder.exists()):
                 gone.add(old.design.number)
     changed = {old.design.number for old, new in pairs if _answer(new) != _answer(old)}

@@ -60,7 +60,7 @@ def take_over(project: Project, store: Store, options: Options, interrupts: Inte
     outcomes = judge(spec, store.facts())
     lost = outcomes.numbers[earlier.ok & ~outcomes.ok].tolist()
     store.mark([one.id for number in lost for one in outcomes.simulations_behind(number) if not one.mark], Mark.ONCE_OK)
-    failed = int((outcomes.applies & ~outcomes.ok & (outcomes.state != State.EXCUSED)).sum())
+    failed = int((outcomes.applies & ~outcomes.ok & ~outcomes.imported & (outcomes.state != State.EXCUSED)).sum())
     if options.reuse and not options.retry_failed and failed:
         log.warning(
             f"{counted(failed, 'stored evaluation')} failed, or lack an output that is needed now. "

@@ -12,6 +12,7 @@ from ccea_design.blas import ThreadpoolController
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.results import Stop
 from ccea_design.run.checkpoint import Checkpoint
+from ccea_design.run.planning import missing
 from ccea_design.run.proposer import Observation, Proposer, Round, observations
 from ccea_design.run.run import OpenRun
 from ccea_design.states import DesignSource
@@ -30,10 +31,11 @@ class Rounds:
         self.settled: bool | None = None
         self.expected_gain: float | None = None
 
-    def add(self, outcomes: Outcomes) -> None:
-        """Keep evaluations that have just ended, until the search is told of them."""
+    def add(self, outcomes: Outcomes, numbers: Sequence[int] | None = None) -> None:
+        """Keep evaluations that have just ended, by default all of these, until the search is told of them."""
         if self._proposer:
-            self._untold |= observations(outcomes, np.arange(len(outcomes.numbers)))
+            rows = np.arange(len(outcomes.numbers)) if numbers is None else np.searchsorted(outcomes.numbers, numbers)
+            self._untold |= observations(outcomes, rows)
 
     def queue(self) -> list[int]:
         """The designs that the search has yet to hear of, oldest first, without those that `ask` handed out."""
@@ -76,12 +78,23 @@ class Rounds:
     def hand_out(self, count: int) -> list[Design]:
         """Designs to be made by someone else: the queued ones first. Fewer only if there are no more untried ones."""
         run = self._run
-        finished, stop = [number for number in self.queue() if number not in run.pending], None
-        while len(queued := run.queued()) < count and not stop:
+        stop = None
+        self._search()
+        while len(queued := self._unknown()) < count and not stop:
+            finished = [number for number in self.queue() if number not in run.pending]
             self.accept(round := self.next(finished, True, count - len(queued), stop_early=False)())
-            finished, stop = [], round.stop
+            stop = round.stop
         queued.sort(key=lambda design: design.source != DesignSource.BASELINE)
         return [design._replace(stage=Stage.ASKED) for design in queued[:count]]
+
+    def _unknown(self) -> list[Design]:
+        """The queued designs. Those whose simulations the store has already are finished first."""
+        run = self._run
+        wanting = {request.design.number for request in missing(run.outcomes.ledger, run.queued())}
+        if known := [design for design in run.queued() if design.number not in wanting]:
+            run.store_simulated([], known)
+            self.add(run.outcomes, [design.number for design in known])
+        return run.queued()
 
     @cached_property
     def _threads(self) -> ThreadpoolController:

@@ -41,11 +41,12 @@ def opened(
 ) -> Iterator[OpenRun]:
     """With no folder, nothing is kept. With `any_simulator`, a change of the simulator is left for a later call."""
     project = replace(project, spec=options.applied_to(project.spec))
+    signals = interrupts or Interrupts()
     with ExitStack() as stack:
-        store = stack.enter_context(database.writing(folder, patience))
+        store = stack.enter_context(database.writing(folder, patience, lambda: signals.urgent))
         scratch = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ccea-design-")))
         try:
-            yield OpenRun(project, store, scratch, options, interrupts or Interrupts(), any_simulator)
+            yield OpenRun(project, store, scratch, options, signals, any_simulator)
         except OSError as error:
             raise cannot_write(folder, error) from error
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from ccea_design.problem import Output as Output
 from ccea_design.problem import Value
+from ccea_design.states import Status
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -42,7 +43,7 @@ class Job:
 
 
 class Reply(NamedTuple):
-    status: str
+    status: Status
     outputs: dict[str, Output]
     message: str = ""
     seconds: float = 0.0
@@ -64,7 +65,7 @@ class Recipe(Protocol):
         """Lines for the message of a job whose process had to be ended, or died."""
 
 
-def broken(job: Job, status: str, message: str, seconds: float = 0.0) -> list[Reply]:
+def broken(job: Job, status: Status, message: str, seconds: float = 0.0) -> list[Reply]:
     """The replies of a call that failed as a whole."""
     return [Reply(status, {}, printable(message), seconds / len(job.numbers))] * len(job.numbers)
 

@@ -26,13 +26,14 @@ from ccea_design.simulators.fingerprint import Fingerprint
 from ccea_design.simulators.paths import local_path
 from ccea_design.simulators.python import FunctionSimulator, PickledRecipe, PluginRecipe, working_in
 from ccea_design.simulators.streams import printing_to
+from ccea_design.states import Status
 from ccea_design.store.records import ONLY, Design, Slot, from_rows, to_rows
 
 SIMULATORS = ("problem", "command", "manual")
 
 
 def _no_simulator(job: Job, folder: Path) -> list[Reply]:
-    return [Reply("ok", {})] * len(job.numbers)
+    return [Reply(Status.OK, {})] * len(job.numbers)
 
 
 @dataclass(frozen=True, kw_only=True)

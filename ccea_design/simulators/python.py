@@ -20,6 +20,7 @@ from ccea_design.errors import InputError, describe_exception
 from ccea_design.problem import Output, Problem, evaluating, with_vectors
 from ccea_design.registry import Registry
 from ccea_design.simulators.base import Job, Reply, Simulator, broken, printable
+from ccea_design.states import Status
 
 _DEEPEST = 8
 
@@ -113,9 +114,9 @@ class FunctionSimulator:
                 rows = self._many(job) if self.problem.vectorized else [self._one(job)]
         except (Exception, SystemExit) as error:
             reason = str(error) if isinstance(error, AnswerError) else describe_exception(error)
-            return broken(job, "failed", reason, time.perf_counter() - started)
+            return broken(job, Status.FAILED, reason, time.perf_counter() - started)
         seconds = (time.perf_counter() - started) / len(rows)
-        return [Reply("ok", row, "", seconds) for row in rows]
+        return [Reply(Status.OK, row, "", seconds) for row in rows]
 
     def _one(self, job: Job) -> dict[str, Output]:
         return outputs_of(self.problem.evaluate(with_vectors(job.design, job.vectors)))

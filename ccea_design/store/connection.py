@@ -2,15 +2,18 @@
 
 The rollback journal is kept on purpose: WAL does not work on network file systems, and a copy of a WAL store's main
 file alone lacks committed rows. In this mode any unfinished read, such as a notebook's cursor, blocks a commit. The
-run then goes on in a copy, `run.latest.sqlite`, which counts for as long as it exists and is copied back when it can.
+run then goes on in a copy, `run.latest.sqlite`, which is copied back at the first commit after the reader lets go. If
+the copy is held too, the next is `run.latest2.sqlite`, and so on. While there are copies, the last one counts.
 """
 
 from __future__ import annotations
 
 import os
+import re
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
@@ -18,17 +21,22 @@ from ccea_design.errors import InputError, SimulatorError, log
 from ccea_design.store import migrations
 
 FILE, LATEST = "run.sqlite", "run.latest.sqlite"
-# Seconds. Our own readers let go far sooner than the first. The second is for where there is no other way on.
-_READER_PATIENCE, _LONG_PATIENCE = 3.0, 3600.0
+# Seconds that a commit waits for readers; our own let go far sooner. And that a reader waits for a commit.
+_READER_PATIENCE, _WRITER_PATIENCE = 3.0, 60.0
+# Seconds between tries to go back from a copy, each of which opens two files.
+_RETURN_INTERVAL = 1.0
+_BUSY = (5, 6)  # SQLITE_BUSY and SQLITE_LOCKED, on which Python's backup would try again for ever
 
 
 class Connection:
-    """With no folder, the store is in memory."""
+    """With no folder, the store is in memory. A wait for another writer ends once `urgent` says so."""
 
-    def __init__(self, folder: Path | None, writing: bool) -> None:
-        self.folder, self._writing, self._in_copy = folder, writing, False
+    def __init__(self, folder: Path | None, writing: bool, urgent: Callable[[], bool] = bool) -> None:
+        self.folder, self._writing, self._urgent = folder, writing, urgent
+        self._copy: Path | None = None
+        self._last_copy, self._next_return = 0, 0.0
         with guarded(folder):
-            self.sql = self._open() if folder else _connect(":memory:", 0.0)
+            self.sql = self._open(folder) if folder else _connect(":memory:", 0.0)
             try:
                 self._prepare()
             except BaseException:
@@ -38,32 +46,41 @@ class Connection:
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         with guarded(self.folder):
+            if self.folder and self._writing and self._copy and time.monotonic() >= self._next_return:
+                self.sql.close()
+                self.sql = self._open(self.folder)
             try:
                 self.sql.execute("BEGIN EXCLUSIVE")
             except sqlite3.OperationalError as error:
-                if "locked" not in str(error) or self._in_copy:
+                if "locked" not in str(error) or not self.folder:
                     raise
-                self._move_to_copy()
+                self._move_to_copy(self.folder)
                 self.sql.execute("BEGIN EXCLUSIVE")
             with self.sql:
                 yield self.sql
 
     def close(self) -> None:
         self.sql.close()
-        if self._writing and self._in_copy and self.folder and not _copy_back(self.folder):
+        if self._writing and self._copy and self.folder and not _copy_back(self.folder, _READER_PATIENCE / 3):
             log.warning(
-                f"{self.folder / FILE} is still open in another program, so the newest results are in {LATEST}. "
-                "Keep both files. The next solve puts them together."
+                f"{self.folder / FILE} is still open in another program, so the newest results are in "
+                f"{self._copy.name}. Keep both files. The next solve puts them together."
             )
 
-    def _open(self) -> sqlite3.Connection:
-        assert self.folder
-        if (self.folder / LATEST).exists() and not (self._writing and _copy_back(self.folder)):
-            with suppress(sqlite3.OperationalError):  # a writer may have removed it just now
-                latest = _connect(_existing(self.folder / LATEST), _LONG_PATIENCE)
-                self._in_copy = True
-                return latest
-        return _connect(self.folder / FILE, _READER_PATIENCE if self._writing else 60.0)
+    def _open(self, folder: Path) -> sqlite3.Connection:
+        patience, self._copy = _READER_PATIENCE if self._writing else _WRITER_PATIENCE, None
+        self._next_return = time.monotonic() + _RETURN_INTERVAL
+        if (copies := _copies(folder)) and not (self._writing and _copy_back(folder, 0.0)):
+            try:
+                self._copy = copies[max(copies)]
+                return _connect(_existing(self._copy), patience)
+            except sqlite3.OperationalError:
+                if copies == _copies(folder):
+                    raise
+                return self._open(folder)  # a writer has moved on just now
+        if self._writing and not (folder / FILE).exists():
+            (folder / FILE).touch()  # SQLite would not let the group write, whatever the umask says
+        return _connect(folder / FILE, patience)
 
     def _prepare(self) -> None:
         ours = self.sql.execute("PRAGMA application_id").fetchone()[0] == migrations.APPLICATION_ID
@@ -82,15 +99,35 @@ class Connection:
         with self.transaction() as sql:
             migrations.migrate(sql)
 
-    def _move_to_copy(self) -> None:
-        assert self.folder
-        (draft := self.folder / f".{LATEST}.part").unlink(missing_ok=True)
+    def _move_to_copy(self, folder: Path) -> None:
+        held, warned = self._copy.name if self._copy else FILE, False
+
+        def wait_aloud(status: int, remaining: int, total: int) -> None:
+            nonlocal warned
+            if status in _BUSY and self._urgent():
+                raise sqlite3.OperationalError("database is locked")
+            if status in _BUSY and not warned:
+                log.warning(f"Another program is writing to {folder / held}. The run waits until it lets go.")
+                warned = True
+
+        # A name is not used twice: a reader of a removed file would take the new one's journal for its own.
+        self._last_copy = max([self._last_copy, *_copies(folder)]) + 1
+        target = folder / (LATEST if self._last_copy == 1 else f"run.latest{self._last_copy}.sqlite")
+        (draft := folder / f".{LATEST}.part").unlink(missing_ok=True)
+        draft.touch()
         with closing(_connect(draft, 0.0)) as copy:
-            self.sql.backup(copy)
-        os.replace(draft, self.folder / LATEST)
+            self.sql.backup(copy, progress=wait_aloud)
+        os.replace(draft, target)
         self.sql.close()
-        self.sql, self._in_copy = _connect(self.folder / LATEST, _LONG_PATIENCE), True
-        log.warning(f"Another program is reading {FILE}, so results go to {LATEST} until it lets go.")
+        self.sql, self._copy = _connect(target, _READER_PATIENCE), target
+        self._next_return = time.monotonic() + _RETURN_INTERVAL
+        log.warning(f"Another program is reading {held}, so results go to {target.name} until it lets go.")
+
+
+def _copies(folder: Path) -> dict[int, Path]:
+    """By their numbers, from 1."""
+    matches = (re.fullmatch(r"run\.latest([0-9]*)\.sqlite", name) for name in os.listdir(folder))
+    return {int(match[1] or 1): folder / match[0] for match in matches if match}
 
 
 def _existing(path: Path) -> str:
@@ -103,23 +140,27 @@ def _connect(target: Path | str, patience: float) -> sqlite3.Connection:
     sql = sqlite3.connect(target, timeout=patience, isolation_level=None, check_same_thread=False, uri=uri)
     try:
         sql.execute("PRAGMA synchronous = EXTRA")  # with less, a commit in this journal mode can be lost to a power cut
+        sql.execute("PRAGMA fullfsync = ON")  # without it, macOS leaves the data in the drive's cache
     except sqlite3.Error:
         sql.close()
         raise
     return sql
 
 
-def _copy_back(folder: Path) -> bool:
-    """Whether `run.sqlite` is the store again. A kill at any point leaves the whole copy, which still counts."""
+def _copy_back(folder: Path, patience: float) -> bool:
+    """Whether `run.sqlite` is the store again. A kill at any point leaves the last copy whole, which still counts."""
 
     def give_up_if_busy(status: int, remaining: int, total: int) -> None:
-        if status in (5, 6):  # SQLITE_BUSY and SQLITE_LOCKED, which Python would retry for ever
+        if status in _BUSY:
             raise TimeoutError
 
+    copies = [path for _, path in sorted(_copies(folder).items())]
     try:
-        with closing(_connect(folder / LATEST, 1.0)) as latest, closing(_connect(folder / FILE, 1.0)) as main:
-            latest.backup(main, progress=give_up_if_busy)
-        (folder / LATEST).unlink()
+        for last in copies[-1:]:
+            with closing(_connect(last, patience)) as latest, closing(_connect(folder / FILE, patience)) as main:
+                latest.backup(main, progress=give_up_if_busy)
+        for copy in copies:
+            copy.unlink()
     except (sqlite3.OperationalError, OSError):
         return False
     return True
@@ -129,7 +170,7 @@ def _copy_back(folder: Path) -> bool:
 def guarded(folder: Path | None) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.OperationalError, OSError) as error:
+    except (sqlite3.OperationalError, sqlite3.DataError, OSError) as error:
         raise cannot_write(folder, error) from error
     except sqlite3.DatabaseError as error:
         raise InputError(f"{folder}: {FILE} is damaged ({error}). Restore it, or start anew with --out.") from error

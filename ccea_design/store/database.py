@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -68,7 +68,10 @@ class Store:
                 f"INSERT OR REPLACE INTO designs ({rows.DESIGN}) VALUES (?, ?, ?, ?, ?)",
                 [rows.design_row(design, layouts[design.names]) for design in designs],
             )
-            new = [Simulation(*one[:-1], id_) for id_, one in enumerate([*simulations, *outranked], first_id)]
+            new = [
+                Simulation(one.design, rows.storable(one.outputs), *one[2:-1], id_)
+                for id_, one in enumerate([*simulations, *outranked], first_id)
+            ]
             sql.executemany(
                 f"INSERT INTO simulations (design, {rows.SIMULATION}) VALUES (?{', ?' * 16})",
                 map(rows.simulation_row, new),
@@ -202,8 +205,11 @@ def _layout(sql: sqlite3.Connection, names: tuple[str, ...]) -> int:
 
 
 @contextmanager
-def writing(folder: Path | None, patience: float = 0.5) -> Iterator[Store]:
-    """The store of a run folder, made if need be and locked against other writers. With no folder, in memory."""
+def writing(folder: Path | None, patience: float = 0.5, urgent: Callable[[], bool] = bool) -> Iterator[Store]:
+    """The store of a run folder, made if need be and locked against other writers. With no folder, in memory.
+
+    A wait for another program ends once `urgent` says so.
+    """
     with ExitStack() as stack:
         if folder:
             if folder.exists() and not folder.is_dir():
@@ -211,7 +217,7 @@ def writing(folder: Path | None, patience: float = 0.5) -> Iterator[Store]:
             with guarded(folder):
                 folder.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(locking.locked(folder, patience))
-        yield Store(stack.enter_context(closing(Connection(folder, writing=True))))
+        yield Store(stack.enter_context(closing(Connection(folder, writing=True, urgent=urgent))))
 
 
 @contextmanager

@@ -231,6 +231,8 @@ def from_rows(names: Sequence[str], rows: Sequence[Sequence[Any] | Column]) -> C
     """Floats make a float column. Anything else keeps its Python values."""
     if set(map(type, rows)) == {np.ndarray} or set(map(type, chain.from_iterable(rows))) == {float}:
         return dict(zip(names, np.array(rows, dtype=float).T.copy()))
+    if np.ndarray in set(map(type, rows)):  # whose elements would be NumPy's floats, and not Python's
+        return from_rows(names, [row.tolist() if isinstance(row, np.ndarray) else row for row in rows])
     return {
         name: np.fromiter(column, float if set(map(type, column)) == {float} else object, len(column))
         for name, column in zip(names, zip(*rows))

@@ -12,6 +12,7 @@ import numpy as np
 import orjson
 from pydantic_core import from_json, to_json
 
+from ccea_design import limits
 from ccea_design.problem import Output
 from ccea_design.states import DesignSource, Status
 from ccea_design.store.records import ONLY, Design, Mark, Origin, Purpose, Simulation, Slot, Stage
@@ -81,6 +82,17 @@ def simulations_from(designs: Sequence[Design], rows: Sequence[Sequence[Any]]) -
 def _slot(purpose: str, repeat: int, inputs: str, case: str, corner: str) -> Slot:
     slot = Slot(Purpose[purpose.upper()], repeat, case, *(tuple(from_json(text).items()) for text in (inputs, corner)))
     return ONLY if slot == ONLY else slot
+
+
+def storable(outputs: Mapping[str, Output]) -> Mapping[str, Output]:
+    """The arrays that go beyond the limit on all together are only described, which fails the evaluation if needed."""
+    if array not in map(type, outputs.values()):
+        return outputs
+    kept, total = dict(outputs), 0
+    for name, value in outputs.items():
+        if isinstance(value, array) and (total := total + len(value)) > limits.ARRAY_VALUES_IN_ALL:
+            kept[name] = f"not kept: the limit for all arrays is {limits.ARRAY_VALUES_IN_ALL:,} values"
+    return kept
 
 
 def _packed(outputs: Mapping[str, Output]) -> tuple[str, bytes | None]:

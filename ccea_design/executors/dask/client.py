@@ -24,6 +24,7 @@ from ccea_design.executors.dask.connection import Scheduler, connect, scheduler_
 from ccea_design.executors.dask.monitor import Monitor
 from ccea_design.executors.dask.node import Answer, Files
 from ccea_design.simulators.base import Job, Reply, broken, cleared
+from ccea_design.states import Status
 
 __all__ = ["Cluster", "scheduler_address"]
 
@@ -61,7 +62,7 @@ class Cluster:
         try:
             answer = self._answer(transfer.dumps((job, timeout)))
         except KilledWorker:
-            return broken(job, "failed", "each Dask worker that took this design vanished")
+            return broken(job, Status.FAILED, "each Dask worker that took this design vanished")
         except (CancelledError, OSError) as error:
             raise self._lost() from error
         except (ImportError, AttributeError) as error:

@@ -14,6 +14,7 @@ from typing import Any
 
 from ccea_design.config.document import Document
 from ccea_design.config.entries import SearchEntry
+from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError
 from ccea_design.report.summary import Summary
 
@@ -28,6 +29,11 @@ def relative_path(path: Path, folder: Path) -> str:
         return Path(os.path.relpath(whole, folder.resolve())).as_posix()
     except ValueError:
         return whole.as_posix()
+
+
+def closer_look(spec: Spec) -> int:
+    """The simulations that a command which is offered may spend."""
+    return max(_MORE_SIMULATIONS, _MORE_DESIGNS * spec.simulations_each)
 
 
 def commands(summary: Summary) -> dict[str, Any]:
@@ -51,7 +57,7 @@ def commands(summary: Summary) -> dict[str, Any]:
         "show": f"ccea-design show {run}",
         "explain": f"ccea-design explain {run}",
         "search": search,
-        "more": max(_MORE_SIMULATIONS, _MORE_DESIGNS * spec.simulations_each),
+        "more": closer_look(spec),
         "taken": taken,
     }
 

@@ -140,7 +140,7 @@ class Dispatcher:
             return list(zip(requests, replies))
         for request, reply in zip(requests, replies):
             attempts = self._attempts.pop((request.design.number, request.slot), 0)
-            simulation = Simulation(request.design, reply.outputs, Status(reply.status), slot=request.slot)
+            simulation = Simulation(request.design, reply.outputs, reply.status, slot=request.slot)
             if attempts >= spec.run.retries or is_usable(spec, simulation):
                 final.append((request, reply))
             else:

@@ -20,7 +20,6 @@ from ccea_design.run import planning
 from ccea_design.run.planning import Request
 from ccea_design.run.run import OpenRun
 from ccea_design.simulators.base import Reply
-from ccea_design.states import Status
 from ccea_design.store.records import ONLY, Design, Designs, Facts, Simulation, Simulations, variables_of
 
 
@@ -45,7 +44,7 @@ class Recorder:
         }
         simulations, replaced = [], list[int]()
         for request, reply, folder in answers:
-            design, slot, cost, status = request.design, request.slot, request.cost, Status(reply.status)
+            design, slot, cost, status = request.design, request.slot, request.cost, reply.status
             if request.replaces:
                 cost, gone = planning.stored_as(request, status)
                 replaced += gone

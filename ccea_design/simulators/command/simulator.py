@@ -31,6 +31,7 @@ from ccea_design.simulators.command.outputs import OutputError
 from ccea_design.simulators.command.post import POST_STDERR, POST_STDOUT, PostRecord
 from ccea_design.simulators.command.reading import STDERR, STDOUT, VARIABLES, Origin, OutputReader, Reading, last_lines
 from ccea_design.simulators.command.templates import Template
+from ccea_design.states import Status
 
 
 class Step(NamedTuple):
@@ -100,7 +101,7 @@ class Command:
             values = self._values(job)
             self._prepare(folder, values, job)
         except OutputError as error:
-            return [Reply("failed", {}, printable(str(error)))]
+            return [Reply(Status.FAILED, {}, printable(str(error)))]
         inputs = Inputs(folder)
         reader = OutputReader(self.reading, folder)
         if not (failure := self._run_all(self.steps, folder, values)):
@@ -127,7 +128,11 @@ class Command:
             if reason or (record.version != "" and not self.reading.dakota):
                 reader = OutputReader(self.reading, folder, brought)
                 return self._reply(reader, folder, reason, self._shown(steps, values))
-        reader, named, answered = OutputReader(self.reading, folder, brought), self.reading.outputs, old.status == "ok"
+        reader, named, answered = (
+            OutputReader(self.reading, folder, brought),
+            self.reading.outputs,
+            old.status == Status.OK,
+        )
         reply = self._reply(reader, folder, "", [], lenient=answered)
         kept = {name: v for name, v in old.outputs.items() if name not in named or not reader.written(named[name].file)}
         # A Dakota driver may have answered in the order that it was asked in then, so its values keep their names.
@@ -165,7 +170,7 @@ class Command:
         lines = []
         if reason or not all(_usable(reader.values.get(name)) for name in self.reading.needed):
             lines = [*([reason] if reason else reader.gaps()), *commands, *last_lines(folder, self.reading)]
-        return Reply("failed" if reason else "ok", reader.values, printable("\n".join(lines)))
+        return Reply(Status.FAILED if reason else Status.OK, reader.values, printable("\n".join(lines)))
 
     def _values(self, job: Job) -> dict[str, Value]:
         values: dict[str, Value] = {"here": str(self.here), "evaluation": job.numbers[0], **job.design}
