@@ -122,9 +122,9 @@ class OpenRun:
         """A folder may be left from a simulation that was killed. Its number is not given to another design."""
         return max([self.store.last_number(), *self.work.numbers()]) + 1
 
-    def free_numbers(self) -> Iterator[int]:
-        """Yield unused evaluation numbers. Drops the search's queued designs, whose numbers would clash."""
-        self.withdraw(self.queued(DesignSource.SEARCH))
+    def free_numbers(self, kept: Collection[int] = ()) -> Iterator[int]:
+        """Yield unused evaluation numbers. Drops the search's queued designs, but for those `kept`, so that none clash."""
+        self.withdraw([design for design in self.queued(DesignSource.SEARCH) if design.number not in kept])
         yield from counting(self.next_number())
 
     def store_given(
@@ -207,19 +207,20 @@ class OpenRun:
         self.lacking = given.lacking
         wanted = {design.number for design in given.waiting} | {row.design.number for row in given.imports.rows}
         self.withdraw([d for d in self.queued(DesignSource.START, DesignSource.BASELINE) if d.number not in wanted])
-        numbers = self.free_numbers()
+        numbers = self.free_numbers(wanted)
 
         def numbered(design: Design) -> Design:
             return design._replace(number=design.number or next(numbers))
 
         imported = [numbered(row.design) for row in given.imports.rows]
-        designs = [numbered(design) for design in given.waiting if design.number not in self.pending]
+        new = [d for d in given.waiting if d.number not in self.pending or self.pending[d.number].source != d.source]
+        designs = list(map(numbered, new))
         results = [
             one._replace(design=design) for design, row in zip(imported, given.imports.rows) for one in row.results
         ]
         if results:
             self.state = replace(self.state, checkpoint=None)
-        if (designs := [*self._under_present_variables(wanted), *imported, *designs]) or given.imports.outranked:
+        if (designs := [*designs, *self._under_present_variables(wanted), *imported]) or given.imports.outranked:
             replaced = [id_ for row in given.imports.rows for id_ in row.replaces]
             self.store_given(designs, results, replaced, given.imports.outranked)
 

@@ -85,7 +85,8 @@ def given_designs(spec: Spec, start: Start, store: database.Store, index: Index,
             continue
         seen.add(key)
         if not (found := index.finished.get(key, [])):
-            given.waiting.append(index.pending.get(key) or Design(NEW, source, tuple(spec.variables), values))
+            design = index.pending.get(key) or Design(NEW, source, tuple(spec.variables), values)
+            given.waiting.append(design._replace(source=source) if design.source == DesignSource.SEARCH else design)
         elif key not in measured and all(outcomes.imported[row] and not outcomes.ok[row] for row in found):
             given.lacking.append(int(outcomes.numbers[found[0]]))
         else:

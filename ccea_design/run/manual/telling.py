@@ -160,7 +160,7 @@ class _Telling:
         self._remarks.append(f"Evaluation {design.number} was made with {changes}, as told.")
 
     def commit(self, state: RunState) -> None:
-        free = self._run.free_numbers()
+        free = self._run.free_numbers(self._designs)
         numbers = {number: next(free) if number < 0 else number for number in self._designs}
         designs = {number: design._replace(number=numbers[number]) for number, design in self._designs.items()}
         new = [one._replace(design=designs[number]) for number, own in self._new.items() for one in own.values()]
