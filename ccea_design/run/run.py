@@ -123,7 +123,7 @@ class OpenRun:
         return max([self.store.last_number(), *self.work.numbers()]) + 1
 
     def free_numbers(self, kept: Collection[int] = ()) -> Iterator[int]:
-        """Yield unused evaluation numbers. Drops the search's queued designs, but for those `kept`, so that none clash."""
+        """Yield unused evaluation numbers. Drops the search's queued designs, which would clash, unless `kept`."""
         self.withdraw([design for design in self.queued(DesignSource.SEARCH) if design.number not in kept])
         yield from counting(self.next_number())
 

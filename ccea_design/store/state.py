@@ -41,6 +41,8 @@ class RunState:
     reserve: Reserve | None = None
     # The number and the variables of each baseline or start row that `ask` handed out.
     handed_out: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+    # The load cases when `ask` handed out the oldest design that is still pending.
+    asked_cases: dict[str, Any] | None = None
     # The designs that came nearest to meeting the constraints on the variables, and the search's own state.
     refused: list[dict[str, Any]] = field(default_factory=list)
     checkpoint: dict[str, Any] | None = None

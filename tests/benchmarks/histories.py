@@ -1,6 +1,6 @@
 """Runs the state machine of `tests/histories` for many more histories than the tests do.
 
-Run it with: python tests/benchmarks/histories.py. It needs a POSIX system, and prints the steps of a history that fails.
+Run it with: python tests/benchmarks/histories.py. It needs a POSIX system, and prints a history that fails.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from hypothesis.stateful import run_state_machine_as_test
 
 sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-from histories.machine import RunMachine
+from histories.machine import RunMachine  # noqa: E402
 
 
 def main():

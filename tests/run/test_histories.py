@@ -1,4 +1,4 @@
-"""Any history of edits, outages, kills, asks and tells leaves a run that is true. `benchmarks/histories.py` runs more."""
+"""Any history of edits, outages, kills, asks and tells leaves a true run. `benchmarks/histories.py` runs more."""
 
 import pytest
 from hypothesis import HealthCheck, Phase, seed, settings

@@ -39,6 +39,41 @@ def test_an_unfinished_read_ends_no_solve_and_costs_no_simulation(tmp_path, monk
     assert not (tmp_path / connection.LATEST).exists()
 
 
+def test_a_solve_goes_on_when_the_copy_is_held_too_and_goes_back_as_soon_as_it_can(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(connection, "_READER_PATIENCE", 0.05)
+    monkeypatch.setattr(connection, "_RETURN_INTERVAL", 0.0)
+    readers, files = [], []
+
+    def hold(name):
+        readers.append(sqlite3.connect(tmp_path / name, isolation_level=None))
+        readers[-1].executescript("BEGIN; SELECT count(*) FROM designs")
+
+    def meddling(design):
+        files.append(sorted(path.name for path in tmp_path.glob("*.sqlite")))
+        if len(files) <= 2:
+            hold([connection.FILE, connection.LATEST][len(files) - 1])
+        elif len(files) == 4:
+            assert ccea_design.load(tmp_path).spent == 3
+            for reader in readers:
+                reader.close()
+        return line(design)
+
+    result = ccea_design.solve(DESIGN, evaluate=meddling, out=tmp_path, budget=6)
+    assert (result.spent, result.failed, [len(names) for names in files]) == (6, 0, [1, 2, 3, 3, 1, 1])
+    assert "results go to run.latest2.sqlite" in caplog.text and ccea_design.load(tmp_path).spent == 6
+
+
+@pytest.mark.skipif(WINDOWS, reason="needs POSIX permissions")
+def test_the_store_follows_the_umask_and_is_synced_in_full(tmp_path):
+    before = os.umask(0o002)
+    try:
+        with closing(connection.Connection(tmp_path, writing=True)) as opened:
+            assert opened.sql.execute("PRAGMA fullfsync").fetchone() == (1,)
+    finally:
+        os.umask(before)
+    assert (tmp_path / connection.FILE).stat().st_mode & 0o777 == 0o664
+
+
 @pytest.mark.skipif(not WINDOWS, reason="only Windows has UNC paths")
 def test_the_copy_counts_under_a_unc_path_too(tmp_path):
     ccea_design.solve(DESIGN, evaluate=line, out=tmp_path / "old", budget=3)

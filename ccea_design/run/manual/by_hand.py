@@ -56,7 +56,9 @@ def ask(
     if before_storing:
         before_storing(proposals)
     given = [(d.number, d.variables) for d in designs if d.source in (DesignSource.BASELINE, DesignSource.START)]
-    run.state = replace(described(run), handed_out=[*run.state.handed_out, *given])
+    earlier = any(design.stage == Stage.ASKED for design in run.pending.values())
+    cases = run.state.asked_cases if earlier else run.spec.cases
+    run.state = replace(described(run), handed_out=[*run.state.handed_out, *given], asked_cases=cases)
     run.store_given(designs)
     if len(designs) < count:
         log.warning(f"Only {counted(len(designs), 'untried design')} could be found.")

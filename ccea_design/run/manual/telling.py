@@ -50,9 +50,12 @@ class Told:
 def tell(run: OpenRun, measurements: Sequence[Measurement], state: RunState) -> Told:
     """All of them in one commit, together with the run's new `state`; or none, if one has a mistake."""
     telling = _Telling(run)
-    if (last := run.state.design) and last["tables"].get("cases", {}) != run.spec.cases and run.pending:
+    last = run.state.design or {"tables": {"cases": run.spec.cases}}
+    asked_cases = last["tables"].get("cases", {}) if run.state.asked_cases is None else run.state.asked_cases
+    if asked_cases != run.spec.cases and any(one.number in run.pending for one in measurements):
         log.warning(
-            "The cases have changed since the last ask. These results are stored for the cases as they are now."
+            "The cases have changed since designs that are pending were asked for. "
+            "These results are stored for the cases as they are now."
         )
     variables: dict[int | None, Mapping[str, Value]] = {}
     numbered, further = list[Measurement](), list[Measurement]()
