@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ccea_design.config.spec import Spec
 from ccea_design.errors import SimulatorError
 from ccea_design.evaluation.judge import judge
@@ -78,7 +80,9 @@ def conclude(run: OpenRun, loop: Loop, stop: Stop) -> Summary:
     hopeless = ended_well and stop != Stop.WAITING and outcomes.applies.any() and not outcomes.ok.any()
     if loop.evaluated and ended_well:
         looked_at = spec.search.method == "guided" and not spec.search.noisy
-        run.state = replace(run.state, noisy_looking=beliefs.noisy_looking(spec, outcomes) if looked_at else [])
+        # Imported rows may be another simulator's, and would scatter about this one's results.
+        own = replace(outcomes, state=np.where(outcomes.imported, State.EXCLUDED, outcomes.state))
+        run.state = replace(run.state, noisy_looking=beliefs.noisy_looking(spec, own) if looked_at else [])
     run.state = replace(run.state, stop=Stop.ERROR if hopeless else stop, settled=loop.settled)
     run.store.save()
     summary = write_files(run)

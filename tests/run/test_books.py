@@ -1,4 +1,4 @@
-"""Where cases, outages, corners, start files and work folders meet: nothing is lost, paid twice or taken for another."""
+"""Where cases, outages, corners, start files and folders meet: nothing is lost, paid twice or taken for another."""
 
 import json
 import logging
@@ -307,8 +307,8 @@ def folders(tool):
     return {path.parent.relative_to(work).as_posix(): path.read_text().split() for path in work.glob("**/given")}
 
 
-def solve_cases(tool, more, **flags):
-    tool.command(more, run='["run.sh", "{x}", "{y}", "{load}", "{here}"]', budget=12)
+def solve_cases(tool, text, **flags):
+    tool.command(text, run='["run.sh", "{x}", "{y}", "{load}", "{here}"]', budget=12)
     return tool.result(workers=0, **flags)
 
 

@@ -84,7 +84,8 @@ def test_an_evaluation_s_cases_are_afforded_together_and_nothing_overtakes_them(
     requests = [Request(ONE, lift), Request(ONE, gust), Request(TWO, lift), Request(TWO, gust)]
     requests += [Request(design(3, x=3.0), lift), Request(design(4, x=4.0), lift, cost=0)]
     budget = Budget(10, paid=5, reserved=2)
-    assert wanted(taken := budget.affordable(requests)) == [(1, "lift", 1), (1, "gust", 1), (4, "lift", 0)]
+    taken = budget.affordable(requests)
+    assert wanted(taken) == [(1, "lift", 1), (1, "gust", 1), (4, "lift", 0)]
     claimed = budget.claiming(taken)
     assert (claimed.left, claimed.spent, claimed.releasing(taken)) == (1, 5, budget)
     assert (claimed.paying(taken).left, claimed.paying(taken).spent) == (1, 7)

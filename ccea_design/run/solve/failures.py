@@ -35,7 +35,8 @@ class Spelling:
             if NOT_ONE_NUMBER in (reason := message.partition("\n")[0]):
                 raise InputError(f"{where(('objectives',))}: {reason} {_STORED.format('that')}")
         returned = sorted(outcomes.returned - {*spec.needed, *spec.calculator.needs})
-        for name in self._awaited if outcomes.returned else ():
+        # A design that its simulator gave up lacks outputs on purpose.
+        for name in self._awaited if outcomes.returned and not outcomes.ok.all() else ():
             if quantity := next((own for own in spec.quantities if spec.split_case(own)[1] == name), None):
                 place, candidates = ("objectives" if quantity in spec.objectives else "constraints", quantity), returned
             else:
