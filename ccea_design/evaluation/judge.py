@@ -91,7 +91,7 @@ def _outcomes(ledger: Ledger, merged: Merged, others: Floats | None) -> Outcomes
         state=state,
         ok=ok,
         comparable=comparable,
-        elements=values.elements,
+        outputs=outputs,
         returned=frozenset(spec.split_case(name)[1] for name in rows.outputs),
         ledger=ledger,
     )

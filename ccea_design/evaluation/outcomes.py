@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ccea_design.arrays import Column, Floats, Ints, Mask
+from ccea_design.arrays import Column, Columns, Floats, Ints, Mask
 from ccea_design.evaluation.ledger import Ledger
 from ccea_design.results import History
 from ccea_design.states import DesignSource
@@ -33,7 +33,7 @@ class Outcomes:
     """`x` and `y` are what the search sees; `y` has NaN for what is missing, and a failure's row is all NaN.
 
     `ok`: the status is "ok". `comparable`: it has no variable or load case that the file lacks, though it may lie
-    outside the bounds. `elements` has for each row None, or the short arrays behind its constraints, by name.
+    outside the bounds. `outputs` has what the simulator returned, by the names that formulas use, with arrays whole.
     `so_far` is `y` with the worst of the load cases that a design has, also where it lacks some. `returned` is every
     name that the simulator gave, and `ledger` has the simulations.
     """
@@ -45,7 +45,7 @@ class Outcomes:
     state: Ints
     ok: Mask
     comparable: Mask
-    elements: Column
+    outputs: Columns
     returned: frozenset[str]
     ledger: Ledger
 

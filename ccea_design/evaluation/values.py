@@ -15,9 +15,6 @@ from ccea_design.config.spec import Spec
 from ccea_design.formulas.calculator import Calculator, Scope
 from ccea_design.formulas.operands import ByCase, Operand, elements
 
-# Up to this length, the search models a constraint's array element by element. That finds better designs
-# than one model of the worst element, which has kinks; but each element costs a model.
-MOST_ELEMENTS = 8
 # Formulas are computed on about this many array values at a time, which bounds the memory that they take.
 _VALUES_AT_ONCE = 500_000
 
@@ -34,7 +31,6 @@ class Values:
     formulas: Columns
     arrays: frozenset[str]
     faults: Column
-    elements: Column
 
     def y(self, spec: Spec) -> Floats:
         """(n, objectives + constraints), with every objective minimised and NaN for what is no number."""
@@ -88,8 +84,8 @@ def compute(
         return {key: column[order] for key, column in stacked([getattr(part, name) for part in parts], sizes).items()}
 
     formulas = {name: column for name, column in joined("formulas").items() if name not in arrays}
-    faults, short = (np.concatenate([getattr(part, name) for part in parts])[order] for name in ("faults", "elements"))
-    return Values(joined("objectives"), joined("constraints"), formulas, arrays, faults, short)
+    faults = np.concatenate([part.faults for part in parts])[order]
+    return Values(joined("objectives"), joined("constraints"), formulas, arrays, faults)
 
 
 def _equally_long(columns: list[Column]) -> Iterator[Ints]:
@@ -110,17 +106,14 @@ def _operands(columns: Columns, rows: Ints) -> Columns:
 
 def _values(spec: Spec, scope: Scope, count: int, skip_missing: bool) -> Values:
     faults = scope.faults(spec.quantities)
-    objectives, constraints, short = {}, {}, {}
+    objectives, constraints = {}, {}
     for name, goal in spec.objectives.items():
         if length := _array_length(operand := _operand(scope, name, count)):
             faults.insert(0, not_one_number(name, length - 1))
             operand = np.full(count, np.nan)
         objectives[name] = _worst(operand, goal.badness, skip_missing)
     for name, rule in spec.constraints.items():
-        operand = _operand(scope, name, count)
-        constraints[name] = _worst(operand, rule.badness, skip_missing)
-        if (isinstance(operand, ByCase) or operand.ndim > 1) and 1 < len(every := elements(operand)) <= MOST_ELEMENTS:
-            short[name] = every.T
+        constraints[name] = _worst(_operand(scope, name, count), rule.badness, skip_missing)
     formulas, arrays = {}, set()
     for name in spec.tables["formulas"]:
         for own, part in _by_name(spec.calculator, name, scope[name]).items():
@@ -128,10 +121,8 @@ def _values(spec: Spec, scope: Scope, count: int, skip_missing: bool) -> Values:
                 arrays.add(own)
             else:
                 formulas[own] = part
-    by_design = np.full(count, None)
-    by_design[:] = [dict(zip(short, rows)) for rows in zip(*short.values())] if short else None
     fault = np.full(count, "".join(faults[:1]), dtype=object)
-    return Values(objectives, constraints, formulas, frozenset(arrays), fault, by_design)
+    return Values(objectives, constraints, formulas, frozenset(arrays), fault)
 
 
 def _operand(scope: Scope, name: str, count: int) -> Operand:

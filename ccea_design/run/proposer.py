@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,15 +10,16 @@ import numpy as np
 
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
-from ccea_design.evaluation.answers import LARGEST
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.results import Stop
 from ccea_design.run.checkpoint import Checkpoint, ToldSoFar, signature
+from ccea_design.run.output_formulas import design_outputs
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.search.classic.method import Classic, ClassicSettings
 from ccea_design.search.task import NOTE_WIDTH, Proposals, Search
 from ccea_design.states import DesignSource
 from ccea_design.store.records import Design, packed_rows, to_rows
+from ccea_design.surrogate.quantities import DesignOutputs
 
 # Rounds in which the search proposes nothing new, before designs are looked for at random, and before giving up.
 _DRY_ROUNDS, _HOPELESS_ROUNDS, _SURVEY_EVERY = 3, 200, 50
@@ -35,11 +35,11 @@ class Observation(NamedTuple):
 
     x: Floats
     y: Floats
-    elements: dict[str, Floats] | None
+    outputs: DesignOutputs | None
 
 
-def observations(outcomes: Outcomes, rows: Ints) -> dict[int, Observation]:
-    columns = outcomes.x[rows], outcomes.y[rows], outcomes.elements[rows]
+def observations(spec: Spec, outcomes: Outcomes, rows: Ints) -> dict[int, Observation]:
+    columns = outcomes.x[rows], outcomes.y[rows], design_outputs(spec, outcomes.outputs, rows.tolist())
     return dict(zip(outcomes.numbers[rows].tolist(), map(Observation, *columns)))
 
 
@@ -82,8 +82,7 @@ class Proposer:
         positions = {**pending, **dict(zip(outcomes.numbers[later].tolist(), outcomes.x[later]))}
         # The designs that the search has yet to hear of, oldest first: their positions and notes.
         self.untold = {number: (positions[number], notes.get(number, _NO_NOTE)) for number in sorted(positions)}
-        self._early: list[Observation] | None = None
-        self._start(list(observations(outcomes, rows).values()), saved.state if saved else None)
+        self._search = self._started(list(observations(spec, outcomes, rows).values()), saved.state if saved else None)
         tried = np.vstack([outcomes.x[outcomes.applies & (outcomes.state != State.EXCUSED)], *pending.values()])
         self._screening = Screening(spec, self._task, tried, refused)
 
@@ -105,12 +104,7 @@ class Proposer:
         seen, notes = list(results.values()), np.array([self.untold.pop(number)[1] for number in results])
         x, y = self._stacked(seen)
         self._told.add(list(results), x, y)
-        if self._early is not None and max(self._widths_shown_by(seen) or [1]) > 1:
-            self._start([*self._early, *seen], None)
-            self.untold = {number: (position, _NO_NOTE) for number, (position, _) in self.untold.items()}
-            return
-        self._early = None if self._early is None or self._widths_shown_by(seen) else [*self._early, *seen]
-        self._search.tell(Proposals(x, notes), self._for_search(seen, x, y))
+        self._search.tell(Proposals(x, notes), self._for_search(x, y), [row.outputs for row in seen])
 
     def propose(self, first_number: int, count: int | None) -> Round:
         """Without `count`, as many as the method likes."""
@@ -148,7 +142,7 @@ class Proposer:
             proposals = self._search.ask(pending, count)
             verdict = screening.review(proposals.x)
             if len(verdict.refused):
-                self._search.refuse(proposals[verdict.refused], np.repeat(verdict.y, self._widths, axis=1))
+                self._search.refuse(proposals[verdict.refused], verdict.y)
             if not len(verdict.admitted) and dry % _SURVEY_EVERY == _DRY_ROUNDS:
                 most = min(_SURVEY_DESIGNS, _SURVEY_CELLS // space.dimensions)
                 proposals = Proposals.unasked(space.survey(self._rng, most))
@@ -159,50 +153,23 @@ class Proposer:
                 return proposals[verdict.admitted]
         return Stop.STALLED
 
-    def _start(self, seen: list[Observation], state: dict[str, Any] | None) -> None:
-        """A constraint over load cases or a short array gets a column for each element, which has no kinks.
-
-        Only a result shows how many there are. Until one has, the results are kept, to start again with.
-        """
-        widths = self._widths_shown_by(seen)
-        self._widths, self._early = widths or [1] * len(self._spec.quantities), None if widths else seen
-        task, limited = self._task, self._widths[self._task.objectives :]
-        wide = dataclasses.replace(
-            task,
-            lower=np.repeat(task.lower, limited),
-            upper=np.repeat(task.upper, limited),
-            exact=np.repeat(task.exact, self._widths),
-            compute=lambda x: np.repeat(task.compute(x), self._widths, axis=1),
-        )
+    def _started(self, seen: list[Observation], state: dict[str, Any] | None) -> Search:
         x, y = self._stacked(seen)
-        self._search: Search
         if self._spec.search.method == "guided":
             from ccea_design.search.guided.method import Guided  # with SciPy's optimisers, a slow import
 
-            self._search = Guided(wide, self._rng, x, self._for_search(seen, x, y), state)
-        else:
-            settings = ClassicSettings(**self._spec.search.classic.model_dump())
-            self._search = Classic(task, self._rng, x, self._for_search(seen, x, y), state, settings)
-
-    def _widths_shown_by(self, seen: Sequence[Observation]) -> list[int] | None:
-        if not (first := next((row for row in seen if np.isfinite(row.y).all()), None)):
-            return None
-        short = (first.elements or {}) if self._spec.search.method == "guided" else {}
-        limited = [1 if self._spec.is_exact(name) else len(short.get(name, [0])) for name in self._spec.constraints]
-        return [1] * self._task.objectives + limited
+            return Guided(self._task, self._rng, x, self._for_search(x, y), state, [row.outputs for row in seen])
+        settings = ClassicSettings(**self._spec.search.classic.model_dump())
+        return Classic(self._task, self._rng, x, self._for_search(x, y), state, settings)
 
     def _stacked(self, seen: Sequence[Observation]) -> tuple[Floats, Floats]:
         x = np.array([row.x for row in seen]).reshape(len(seen), self._task.space.dimensions)
         return x, np.array([row.y for row in seen]).reshape(len(seen), len(self._spec.quantities))
 
-    def _for_search(self, seen: Sequence[Observation], x: Floats, y: Floats) -> Floats:
+    def _for_search(self, x: Floats, y: Floats) -> Floats:
+        """With the exact constraints at their worst within the tolerances."""
         if self._spec.tolerances and len(x):
-            y = np.where(self._task.exact & np.isfinite(y), self._task.compute(x), y)
-        y, ends = np.repeat(y, self._widths, axis=1), np.cumsum(self._widths).tolist()
-        for name, width, end in zip(self._spec.quantities, self._widths, ends):
-            for row, observation in zip(y, seen) if width > 1 else ():
-                if len(own := (observation.elements or {}).get(name, ())) == width and np.isfinite(row[end - 1]):
-                    row[end - width : end] = np.clip(own, -LARGEST, LARGEST)
+            return np.where(self._task.exact & np.isfinite(y), self._task.compute(x), y)
         return y
 
 

@@ -35,7 +35,7 @@ class Rounds:
         """Keep evaluations that have just ended, by default all of these, until the search is told of them."""
         if self._proposer:
             rows = np.arange(len(outcomes.numbers)) if numbers is None else np.searchsorted(outcomes.numbers, numbers)
-            self._untold |= observations(outcomes, rows)
+            self._untold |= observations(self._run.spec, outcomes, rows)
 
     def queue(self) -> list[int]:
         """The designs that the search has yet to hear of, oldest first, without those that `ask` handed out."""
@@ -121,6 +121,6 @@ class Rounds:
         pending = {design.number: row for design, row in zip(designs, x) if np.isfinite(row).all()}
         with self._threads.limit(limits=1, user_api="blas"):
             proposer = Proposer(spec, outcomes, pending, saved, run.state.refused)
-        self._untold = observations(outcomes, np.flatnonzero(np.isin(outcomes.numbers, list(proposer.untold))))
+        self._untold = observations(spec, outcomes, np.flatnonzero(np.isin(outcomes.numbers, list(proposer.untold))))
         self._first_number, self._has_verdict = run.next_number(), saved is not None
         return proposer

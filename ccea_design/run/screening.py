@@ -11,6 +11,7 @@ from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.values import quantity_values
 from ccea_design.run.checks.corners import worst_corners
+from ccea_design.run.output_formulas import quantities_of
 from ccea_design.search.task import Task
 
 _KEPT_REFUSALS = 5
@@ -34,6 +35,7 @@ def build_task(spec: Spec) -> Task:
         lower=spec.bounds[0],
         upper=spec.bounds[1],
         exact=exact,
+        quantities=quantities_of(spec),
         compute=compute,
         batch=spec.batch,
         precision=spec.search.precision,

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from ccea_design.arrays import Floats, Mask
+from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.preference.regions import Region
 from ccea_design.preference.scale import Scale
 from ccea_design.space.cube import Space
+from ccea_design.surrogate.quantities import DesignOutputs, Quantity
 
 NOTE_WIDTH = 3
+# The simulator's outputs for each of some designs. None stands for those that say no more than the outcomes do.
+Outputs: TypeAlias = Sequence[DesignOutputs | None] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,7 @@ class Task:
 
     `exact` marks the columns that need no simulator. `compute(x)` gives those, and NaN in the others.
     `tolerances(x)` gives the half-widths (n, d), in the unit cube, within which the constraints must hold.
+    `quantities` says how the other columns follow from the simulator's outputs.
     """
 
     space: Space
@@ -36,6 +40,7 @@ class Task:
     precision: float
     noisy: bool
     tolerances: Callable[[Floats], Floats] | None = None
+    quantities: tuple[Quantity, ...] = ()
 
     @property
     def objectives(self) -> int:
@@ -48,6 +53,17 @@ class Task:
         Evaluations cannot tell it, since they all keep to those.
         """
         return self.usual_excess(self.compute(self.space.latin_hypercube(np.random.default_rng(0), 100)))
+
+    def of_terms(self, owners: Ints) -> Task:
+        """For outcomes with a column for each term, which belongs to the column `owners` of this task.
+
+        An objective's terms stand among the constraints, with no bounds.
+        """
+        m = self.objectives
+        lower, upper = np.append(np.full(m, -np.inf), self.lower), np.append(np.full(m, np.inf), self.upper)
+        exact = self.exact[owners]
+        exact[m:] |= owners[m:] < m  # tolerances do not move them
+        return replace(self, lower=lower[owners[m:]], upper=upper[owners[m:]], exact=exact)
 
     def excess(self, y: Floats) -> Floats:
         """(..., constraints): how far each value lies beyond its nearer bound; negative inside."""
@@ -108,8 +124,8 @@ class Search(Protocol):
         break an exact constraint.
         """
 
-    def tell(self, designs: Proposals, y: Floats) -> None:
-        """Outcomes, in any order. A failed evaluation is a row of NaN.
+    def tell(self, designs: Proposals, y: Floats, outputs: Outputs = None) -> None:
+        """Outcomes, in any order, and the simulator's `outputs` behind them. A failed evaluation is a row of NaN.
 
         A design that the simulator gave up after a first stage has a broken constraint, and NaN for what is missing.
         """

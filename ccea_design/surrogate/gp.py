@@ -16,13 +16,13 @@ from ccea_design.surrogate.kernel import INPUT_WARP, LENGTHS, LINEAR, NOISE, OUT
 from ccea_design.surrogate.warping import Inputs, standardise
 
 # Below this log noise, a process passes through its data anyway.
-_FAINT_NOISE = -12.0
+FAINT_NOISE = -12.0
 # A design whose Matern value is within this of 1 is close to a training design.
-_CLOSE = 0.003
+CLOSE = 0.003
 # Kernel values worked on at a time. Larger temporary arrays leave the cache.
 _BLOCK = 20_000
 # Keeps exp(t) finite far from the data.
-_LARGEST_T = 40.0
+LARGEST_T = 40.0
 
 
 class GaussianProcesses:
@@ -40,7 +40,7 @@ class GaussianProcesses:
         self._inverse_lengths = np.exp(hyperparameters[:, None, LENGTHS])
         self._input_warp = hyperparameters[:, INPUT_WARP, None, None]
         self._noise, self._linear, self._square = np.exp(hyperparameters[:, [NOISE, LINEAR, SQUARE]]).T[..., None, None]
-        self._residuals = interpolate * (self._noise > np.exp(_FAINT_NOISE)) * self._noise * self._weights
+        self._residuals = interpolate * (self._noise > np.exp(FAINT_NOISE)) * self._noise * self._weights
         self._scaled = u * self._inverse_lengths
         self._columns = kernel.as_columns(self._scaled)
         self._trends = np.swapaxes(kernel.trend_features(u, self._linear, self._square), 1, 2).copy()
@@ -74,7 +74,7 @@ class GaussianProcesses:
         w = self._inverse_lengths
         by_u = w * (slope @ self._scaled - slope.sum(axis=2, keepdims=True) * u * w)
         by_u += np.swapaxes(self._by_u, 1, 2) + 2 * u * np.swapaxes(self._by_square, 1, 2)
-        by_u *= (1 + self._input_warp * to_log_slope) * (self._unit * np.exp(np.minimum(t, _LARGEST_T)))[..., None]
+        by_u *= (1 + self._input_warp * to_log_slope) * (self._unit * np.exp(np.minimum(t, LARGEST_T)))[..., None]
         return self._unwarped(t), np.swapaxes(by_u, 0, 1)
 
     def leave_one_out(self) -> Floats:
@@ -87,7 +87,7 @@ class GaussianProcesses:
         return np.asarray((slope * self._signal_std * np.sqrt(self._noise[:, 0]))[:, 0])
 
     def _unwarped(self, t: Floats) -> Floats:
-        return np.asarray((self._origin + self._unit * np.expm1(np.minimum(t, _LARGEST_T))).T)
+        return np.asarray((self._origin + self._unit * np.expm1(np.minimum(t, LARGEST_T))).T)
 
     def _posterior_mean(self, inputs: Inputs, slope: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """u, the Matern term, and the mean of t. Fills `slope`, if given, with the Matern term's."""
@@ -101,7 +101,7 @@ class GaussianProcesses:
             if self._residuals[block].any():
                 near = 1 + 1e-9 - values
                 np.reciprocal(np.square(near, out=near), out=near)
-                detail[block] = (near @ self._residuals[block])[..., 0] / (near.sum(axis=2) + _CLOSE**-2)
+                detail[block] = (near @ self._residuals[block])[..., 0] / (near.sum(axis=2) + CLOSE**-2)
         t = (matern @ self._weights + u @ self._by_u + (u * u) @ self._by_square)[..., 0] + self._offset
         return u, matern, t + detail
 
@@ -111,15 +111,21 @@ def _condition(hyperparameters: Floats, inputs: Inputs, y: Floats) -> tuple[Floa
     cov, shift = Covariance.of(hyperparameters, inputs), np.exp(hyperparameters[OUTPUT_WARP])
     s, origin, unit = standardise(y)
     t = np.log1p(s / shift)
-    for jitter in 10.0 ** np.arange(-10, 9):
-        factor, failed = lapack.dpotrf(cov.matrix, lower=1)
-        if not failed:
-            break
-        cov.matrix.flat[:: len(y) + 1] += jitter
+    factor = cholesky(cov.matrix)
     whiten = lapack.dtrtri(factor, lower=1)[0]
     white = whiten @ (t - t.mean())
     weights = lapack.dpotrs(factor, t - t.mean(), lower=1)[0]
     return cov.u, t, weights[:, None], whiten, np.array([origin, unit * shift, np.sqrt(white @ white / len(y))])
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor. As much is added to the diagonal of `matrix` as it takes to have one."""
+    for jitter in 10.0 ** np.arange(-10, 9):
+        factor, failed = lapack.dpotrf(matrix, lower=1)
+        if not failed:
+            break
+        matrix.flat[:: len(matrix) + 1] += jitter
+    return np.asarray(factor)
 
 
 def _blocks(values: Floats) -> list[slice]:

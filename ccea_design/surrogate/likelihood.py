@@ -38,8 +38,8 @@ def prior_mean(inputs: int) -> Floats:
 
 
 def negative_log_likelihood(hyperparameters: Floats, inputs: Inputs, s: Floats) -> tuple[float, Floats]:
-    """Of the standardised output `s` (n,), up to a constant; and its gradient."""
-    cov, count = Covariance.of(hyperparameters, inputs), len(s)
+    """Of the standardised output `s` (n,), up to a constant; and its gradient. For `s` (n, q), their mean."""
+    cov, count, outputs = Covariance.of(hyperparameters, inputs), len(s), s[0].size
     factor, failed = lapack.dpotrf(cov.matrix, lower=1)
     if failed:
         return _SINGULAR, np.zeros_like(hyperparameters)
@@ -49,12 +49,14 @@ def negative_log_likelihood(hyperparameters: Floats, inputs: Inputs, s: Floats) 
     inverse.flat[:: count + 1] /= 2
     shift = np.exp(hyperparameters[OUTPUT_WARP])
     t = np.log1p(s / shift)
-    centred = t - t.mean()
+    centred = t - t.mean(axis=0)
     weights = inverse @ centred
-    variance = max(centred @ weights / count, 1e-300)
-    value = (count * np.log(variance) + log_determinant) / 2 + t.sum() + count * hyperparameters[OUTPUT_WARP]
+    variance = np.maximum(_column_products(centred, weights) / count, 1e-300)
+    value = (count * np.log(variance).mean() + log_determinant) / 2 + t.sum() / outputs
+    value += count * hyperparameters[OUTPUT_WARP]
 
-    by_matrix = inverse.T - weights[:, None] * (weights / variance)  # twice the derivative; LAPACK's is by columns
+    explained = np.dot(weights.reshape(count, -1), (weights / variance / outputs).reshape(count, -1).T)
+    by_matrix = inverse.T - explained  # twice the derivative; LAPACK's is by columns
     noise, linear, square = np.exp(hyperparameters[[NOISE, LINEAR, SQUARE]])
     by_distance = by_matrix * cov.slope
     by_scaled = by_distance @ cov.scaled - by_distance.sum(axis=1)[:, None] * cov.scaled
@@ -68,8 +70,13 @@ def negative_log_likelihood(hyperparameters: Floats, inputs: Inputs, s: Floats) 
     gradient[LINEAR] = ((by_linear * cov.u).sum() + linear * by_constant) / 2
     gradient[SQUARE] = ((by_square * cov.u**2).sum() + square * by_constant) / 2
     gradient[INPUT_WARP] = (by_u * inputs.to_log).sum()
-    gradient[OUTPUT_WARP] = weights @ (t_by_shift - t_by_shift.mean()) / variance + t_by_shift.sum() + count
+    by_shift = _column_products(weights, t_by_shift - t_by_shift.mean(axis=0)) / variance
+    gradient[OUTPUT_WARP] = by_shift.mean() + t_by_shift.sum() / outputs + count
     return float(value), gradient
+
+
+def _column_products(a: Floats, b: Floats) -> Floats:
+    return np.asarray(a @ b if a.ndim == 1 else np.einsum("ij,ij->j", a, b))
 
 
 def negative_log_posterior(hyperparameters: Floats, inputs: Inputs, s: Floats) -> tuple[float, Floats]:
@@ -83,13 +90,16 @@ def negative_log_posterior(hyperparameters: Floats, inputs: Inputs, s: Floats) -
 
 
 def fit(start: Floats, inputs: Inputs, y: Floats, max_iterations: int, noisy: bool | None = None) -> Floats:
-    """Better hyperparameters than `start` for one output (n,). With `noisy` None, the data alone decide on noise.
+    """Better hyperparameters than `start` for one output (n,). With `noisy` None, the data alone decide on noise."""
+    return fit_standardised(start, inputs, standardise(y)[0], max_iterations, noisy) if np.ptp(y) != 0 else start
+
+
+def fit_standardised(start: Floats, inputs: Inputs, s: Floats, max_iterations: int, noisy: bool | None) -> Floats:
+    """As `fit`, for one standardised output (n,), or for several (n, q) that share the hyperparameters.
 
     Noise and fine detail are rival explanations with a mode each, so where either is likely both are tried.
     """
-    if np.ptp(y) == 0:
-        return start
-    centred, s, width = inputs - inputs.mean(), standardise(y)[0], inputs.plain.shape[1]
+    centred, width = inputs - inputs.mean(), inputs.plain.shape[1]
     unit = np.concatenate([np.ones(width), _STD / 2])  # in these units all are about equally sensitive
     bounds = np.vstack([np.tile(_LENGTH_BOUNDS, (width, 1)), np.column_stack([_LOWEST, _HIGHEST])])
     starts = [start]

@@ -40,9 +40,10 @@ class Surrogate:
         noisy: Mask,
     ) -> None:
         self._formulas, self._encoder = formulas, encoder
+        self.owners = np.arange(y.shape[1])  # as in `Composite`
         self.floors = np.where(formulas.exact, -np.inf, floors)
         known = np.isfinite(y) & ~formulas.exact
-        self._constants = np.zeros(y.shape[1])
+        self._known, self._constants = known, np.zeros(y.shape[1])
         alike: dict[tuple[bytes, bool], list[int]] = {}
         for column in np.flatnonzero(known.any(axis=0)).tolist():
             if np.ptp(values := y[known[:, column], column]) > 0:
@@ -82,6 +83,13 @@ class Surrogate:
             slopes[:, columns[:, None], encoder.ordered] = by_input[..., : len(encoder.ordered)]
         slopes[y < self.floors] = 0.0
         return np.maximum(y, self.floors), slopes
+
+    def leave_one_out(self) -> Floats:
+        """(n, q): each modelled value of `y` as the other designs predict it; NaN for the rest."""
+        y = np.where(self._known, self._constants, np.nan)
+        for columns, processes in self._groups:
+            y[np.ix_(self._known[:, columns[0]], columns)] = processes.leave_one_out()
+        return np.asarray(np.maximum(y, self.floors))
 
     def _unmodelled(self, x: Floats) -> Floats:
         if self._formulas.exact.any():

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccea_design.arrays import Floats
+from ccea_design.arrays import Floats, Mask
 from ccea_design.space.cube import Space
 
 # Two different choices are then as far apart as the two ends of a range.
@@ -31,6 +31,9 @@ class Inputs:
 
     def __sub__(self, other: Inputs) -> Inputs:
         return Inputs(self.plain - other.plain, self.to_log - other.to_log)
+
+    def __getitem__(self, rows: Mask) -> Inputs:
+        return Inputs(self.plain[rows], self.to_log[rows])
 
     def mean(self) -> Inputs:
         return Inputs(self.plain.mean(axis=0), self.to_log.mean(axis=0))
@@ -74,4 +77,15 @@ def standardise(y: Floats) -> tuple[Floats, float, float]:
     origin = float(y.min() if side > 0 else y.max())
     distance = side * (y - origin)
     unit = max(float(np.median(distance[distance > 0])), 1e-12 * float(distance.max()))
+    return distance / unit, origin, side * unit
+
+
+def standardise_columns(y: Floats) -> tuple[Floats, Floats, Floats]:
+    """`standardise` for many outputs (n, q) at once, none of them constant. The origins and units are (q,)."""
+    side = np.where(y.mean(axis=0) >= np.median(y, axis=0), 1.0, -1.0)
+    origin = np.where(side > 0, y.min(axis=0), y.max(axis=0))
+    distance = side * (y - origin)
+    ordered, middle = np.sort(distance, axis=0), (len(y) - 1 + (distance == 0).sum(axis=0)) / 2
+    median = np.take_along_axis(ordered, np.array([np.floor(middle), np.ceil(middle)], dtype=int), 0).mean(axis=0)
+    unit = np.maximum(median, 1e-12 * ordered[-1])
     return distance / unit, origin, side * unit

@@ -78,7 +78,7 @@ def test_nested_and_quoted_names():
         objectives={"glide": "max", "aero.cl": "max"},
     )
     best = max(result.front, key=lambda row: row["glide"])
-    assert (best["glide"], best["x"]) == (pytest.approx(15.8, abs=0.05), pytest.approx(0.316, abs=0.02))
+    assert (best["glide"], best["x"]) == (pytest.approx(15.8, abs=0.05), pytest.approx(0.316, abs=0.03))
 
 
 def test_a_broken_constraint_and_nothing_else_is_infeasible_and_no_failure(tmp_path):

@@ -23,6 +23,7 @@ from ccea_design.search.guided.line_search import Line
 from ccea_design.search.guided.local_search import LocalSearch
 from ccea_design.search.guided.portfolio import Portfolio, Source
 from ccea_design.search.guided.probes import Prober
+from ccea_design.search.guided.training import Models
 from ccea_design.space.cube import Space
 from ccea_design.surrogate.outputs import Formulas, Surrogate
 from ccea_design.surrogate.warping import Encoder
@@ -103,10 +104,10 @@ def test_surprise_is_the_joint_chance_of_a_clear_lead_and_of_feasibility(shape, 
         scale=UNIT,
         frames=[Frame(shape, UNIT, AXES)],
         spacing=lambda region: 0.1,
-        constraints=Constraints(np.array([-np.inf]), np.zeros(1), np.ones(1), 0.1),
     )
     mean, std = np.array([[0.6, 0.9, 0.3]]), np.array([[0.1, 0.1, 0.2]])
-    models = SimpleNamespace(predict_bounds=lambda x, stds: (mean, mean - stds * std, mean + stds * std))
+    predictor = SimpleNamespace(predict_bounds=lambda x, stds: (mean, mean - stds * std, mean + stds * std))
+    models = Models(predictor, np.full(3, -np.inf), Constraints(np.array([-np.inf]), np.zeros(1), np.ones(1), 0.1))
     prober = Prober(SimpleNamespace(objectives=2, precision=0.005), layout, models, front, lead=0.0)
     chance = norm.sf(objective_stds) * norm.sf(1.5 / CONSTANTS.constraint_stds)
     assert prober.surprise(front[:1]) == pytest.approx(norm.isf(chance), rel=1e-6)

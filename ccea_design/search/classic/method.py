@@ -18,7 +18,7 @@ from ccea_design.search.classic import operators, repair
 from ccea_design.search.frames import Frame, Framer, working_scale
 from ccea_design.search.projection import projected
 from ccea_design.search.start import first_designs
-from ccea_design.search.task import Proposals, Task
+from ccea_design.search.task import Outputs, Proposals, Task
 
 _SMALLEST_BROOD = 12
 # After so many generations a brood grows with the evaluations, which bounds the generations of a long, cheap run.
@@ -128,7 +128,7 @@ class Classic:
         self._idle[active] += 1
         self._generation += 1
 
-    def tell(self, designs: Proposals, y: Floats) -> None:
+    def tell(self, designs: Proposals, y: Floats, outputs: Outputs = None) -> None:
         """The first generation is gathered until each cylinder can have a design. Later children compete at once."""
         self._told += len(designs)
         self._note_latest(designs.x, y)

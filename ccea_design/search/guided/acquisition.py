@@ -61,7 +61,7 @@ class Acquisition:
     def __init__(self, rng: np.random.Generator, layout: Layout, breeder: Breeder, tried: Floats) -> None:
         self._rng, self._layout, self._breeder, self._tried = rng, layout, breeder, tried
         self._m = layout.f.shape[1]
-        self._allowed = np.flatnonzero(layout.constraints.violation(breeder.best.mean) == 0)
+        self._allowed = np.flatnonzero(breeder.constraints.violation(breeder.best.mean) == 0)
 
     @property
     def predicted_front(self) -> PredictedFront:
@@ -89,7 +89,7 @@ class Acquisition:
         breeder, layout, m = self._breeder, self._layout, self._m
         offered = breeder.best + breeder.optimistic
         deviation = max(spread, 1.0) * CONSTANTS.constraint_stds * (offered.high - offered.low) / 2
-        log_feasible = layout.constraints.log_probability_of_feasibility(offered.mean, deviation)
+        log_feasible = breeder.constraints.log_probability_of_feasibility(offered.mean, deviation)
         apart = cdist(offered.x, np.vstack([self._tried, pending])).min(axis=1)
         usable = np.isfinite(offered.mean).all(axis=1) & (apart > _SAME_DESIGN)
         if not len(self._allowed) or not len(layout.front):  # feasibility comes first
@@ -97,7 +97,7 @@ class Acquisition:
             return offered[order[np.sort(np.unique(offered.x[order], axis=0, return_index=True)[1])][:count]]
 
         coming = breeder.predictor.predict(pending) if len(pending) else offered.mean[:0]
-        have = np.vstack([layout.f[layout.front], coming[layout.constraints.violation(coming) == 0, :m]])
+        have = np.vstack([layout.f[layout.front], coming[breeder.constraints.violation(coming) == 0, :m]])
         samples = self._posterior_samples(offered, spread, pessimism)
         front = PredictedFront(layout, breeder.cylinders[self._allowed], samples[0, self._allowed])
         shortfall = front.shortfall(samples.reshape(-1, m)).reshape(len(samples), len(offered), -1)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ccea_design.arrays import Floats, Ints
+from ccea_design.arrays import Column, Floats, Ints
 from ccea_design.preference.penalties import made_up
 from ccea_design.search.guided.constants import CONSTANTS
-from ccea_design.search.task import NOTE_WIDTH, Proposals, Task
+from ccea_design.search.task import NOTE_WIDTH, Outputs, Proposals, Task
 
 
 class Archive:
@@ -17,12 +17,13 @@ class Archive:
 
     Bounding the pool bounds the cost of a round, however long the run. `notes` are those of the designs that have
     not been learned from yet, and NaN for the others. A design is `complete` with every value, and has `failed` unless
-    it is complete or is known to break a constraint.
+    it is complete or is known to break a constraint. `raw` has the outcomes as they were told, and `outputs` the
+    simulator's outputs behind them.
     """
 
-    def __init__(self, task: Task, x: Floats, y: Floats, state: dict[str, Any] | None) -> None:
-        self._task, self.told = task, len(x)
-        self.x, self._raw, self.keys = x, y, keys_of(x)
+    def __init__(self, task: Task, x: Floats, y: Floats, state: dict[str, Any] | None, outputs: Outputs = None) -> None:
+        self._task, self.told, self.outputs = task, len(x), _column(outputs, len(x))
+        self.x, self.raw, self.keys = x, y, keys_of(x)
         self.trust_radius = np.full(len(x), CONSTANTS.first_radius)
         self.notes = Proposals.unasked(x).notes
         if state:
@@ -55,27 +56,33 @@ class Archive:
         unknown = np.arange(0 if self.told == state["told"] and found.all() else self.told)
         self.keep(np.concatenate([rows[found], np.setdiff1d(unknown, rows)]))
 
-    def add(self, designs: Proposals, y: Floats) -> None:
-        self.x, self._raw = np.vstack([self.x, designs.x]), np.vstack([self._raw, y])
+    def add(self, designs: Proposals, y: Floats, outputs: Outputs = None) -> None:
+        self.outputs = np.concatenate([self.outputs, _column(outputs, len(y))])
+        self.x, self.raw = np.vstack([self.x, designs.x]), np.vstack([self.raw, y])
         self.keys, self.notes = np.concatenate([self.keys, keys_of(designs.x)]), np.vstack([self.notes, designs.notes])
         self.trust_radius = np.concatenate([self.trust_radius, np.full(len(y), CONSTANTS.first_radius)])
         self.told += len(y)
         self._classify()
 
     def keep(self, rows: Ints) -> None:
-        parts = self.x, self._raw, self.keys, self.trust_radius, self.notes
-        self.x, self._raw, self.keys, self.trust_radius, self.notes = (part[rows] for part in parts)
+        parts = self.x, self.raw, self.keys, self.trust_radius, self.notes
+        self.x, self.raw, self.keys, self.trust_radius, self.notes = (part[rows] for part in parts)
+        self.outputs = self.outputs[rows]
         self._classify()
 
     def _classify(self) -> None:
         task, m = self._task, self._task.objectives
-        self.y = np.where(np.isfinite(self._raw), self._raw, np.nan)
+        self.y = np.where(np.isfinite(self.raw), self.raw, np.nan)
         self.y[made_up(self.y[:, :m]), :m] = np.nan
         for index in np.flatnonzero(~task.exact[m:]):
-            self.y[:, m + index] = _smoothed(self.y[:, m + index], task.lower[index], task.upper[index])
+            self.y[:, m + index] = smoothed(self.y[:, m + index], task.lower[index], task.upper[index])
         self.complete = np.asarray(np.isfinite(self.y).all(axis=1))
         self.failed = ~self.complete & ~(task.excess(self.y) > 0).any(axis=1)
         self.y[self.failed] = np.nan
+
+
+def _column(outputs: Outputs, count: int) -> Column:
+    return np.full(count, None) if outputs is None else np.array(outputs, dtype=object)
 
 
 def keys_of(x: Floats) -> Ints:
@@ -84,7 +91,7 @@ def keys_of(x: Floats) -> Ints:
     return np.asarray((np.rint(x * 1e9).astype(np.int64).view(np.uint64) * multipliers).sum(axis=1) >> 16, np.int64)
 
 
-def _smoothed(values: Floats, lower: float, upper: float) -> Floats:
+def smoothed(values: Floats, lower: float, upper: float) -> Floats:
     """A constraint's values in a form that a model can fit, each on the same side of the bounds as before.
 
     An absurdly large one, such as 1e20 for an infinite life, becomes as large as the largest of the others. A count of

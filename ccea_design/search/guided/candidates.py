@@ -57,7 +57,7 @@ class Breeder:
         count: int,
         distrust: float,
     ) -> None:
-        self._task, self._rng, self._archive, self._constraints = task, rng, archive, layout.constraints
+        self._task, self._rng, self._archive, self.constraints = task, rng, archive, models.constraints
         self.predictor, self.floors = models.predictor, models.floors
         drawn = layout.drawn_cylinders(rng, int(np.clip(count, CONSTANTS.cylinders, 2 * CONSTANTS.cylinders)))
         roaming = np.flatnonzero(drawn.scout | (rng.random(len(drawn)) < CONSTANTS.roaming_share))
@@ -86,7 +86,7 @@ class Breeder:
         margin_stds = CONSTANTS.margin_stds * self._rng.random((len(x), 1))
         # A model of a constraint cannot see a feasible island, so half the roaming cylinders go beyond its edge.
         margin_stds[self._roaming] *= self._rng.choice([1.0, -1.5], (len(self._roaming), 1))
-        x = LocalSearch(self.predictor, space, self.cylinders, self._constraints).minimise(x, box, margin_stds)
+        x = LocalSearch(self.predictor, space, self.cylinders, self.constraints).minimise(x, box, margin_stds)
         return self._candidates(self._snapped(x, self._archive.x[parents]), parents)
 
     @cached_property
@@ -95,7 +95,7 @@ class Breeder:
 
         It starts from a cross of its holder with any design, so that it may lie in another valley.
         """
-        rng, m, constraints = self._rng, self._task.objectives, self._constraints
+        rng, m, constraints = self._rng, self._task.objectives, self.constraints
         stds = rng.uniform(0.5, 1.5) * CONSTANTS.optimism
 
         def lower_confidence_bound(x: Floats) -> Floats:
@@ -115,7 +115,7 @@ class Breeder:
         found, cylinders, layout = self.best[self._rivals], self.cylinders[self._rivals], self._layout
         held = cylinders.fitness(layout.f[layout.merit(cylinders, np.arange(len(layout.f))).argmin(axis=0)])
         better = cylinders.fitness(found.low[:, : self._task.objectives]) < held - CONSTANTS.clear_gain
-        violation = self._constraints.violation(found.mean)
+        violation = self.constraints.violation(found.mean)
         rows = np.flatnonzero(better & (violation < max(CONSTANTS.rival_violation, layout.violation.min())))
         return found[rows[np.argsort(violation[rows], kind="stable")]]
 
@@ -138,7 +138,7 @@ class Breeder:
         def merit(x: Floats) -> Floats:
             y = predict(x)
             fitness = np.nan_to_num(self.cylinders.fitness(y[:, None, : self._task.objectives]), nan=1e12)
-            return np.asarray(fitness + CONSTANTS.penalty * self._constraints.violation(y)[:, None])
+            return np.asarray(fitness + CONSTANTS.penalty * self.constraints.violation(y)[:, None])
 
         best, origin, held = centres.copy(), own.copy(), merit(centres)[own, own]
         for _ in range(CONSTANTS.generations):
@@ -160,7 +160,7 @@ class Breeder:
         both = self.predictor.predict(np.vstack([x, snapped])).reshape(2, len(x), -1)
         fitness, violation = (
             self.cylinders.fitness(both[..., : self._task.objectives]),
-            self._constraints.violation(both),
+            self.constraints.violation(both),
         )
         harmless = (violation[1] <= violation[0]) & (fitness[1] < fitness[0] + CONSTANTS.behind)
         return np.where(harmless[:, None], snapped, x)

@@ -30,6 +30,15 @@ class Constants:
     failure_border: float = 0.25  # of the way from successes to failures, and so about the share that fails there
     failure_evidence: float = 1.5  # standard errors by which failures must cluster, to be more than bad luck
 
+    # Models of the simulator's elements
+    elements: int = 128  # of one quantity: several for each variable, and enough to sample a curve
+    all_elements: int = 512  # of all quantities together, which bounds the time of a round
+    least_elements: int = 32  # of one quantity, however many there are: enough for a value in each load case
+    kernels: int = 16  # that all elements share: each costs as much as the model of a plain output
+    leading_designs: int = 32  # show which elements matter: the holders, and the latest, which broke what was left out
+    held_out_designs: int = 40  # the latest judge the rival models, since the next will be like them
+    error_allowance: float = 1.1  # times the whole model's: a tie goes to the formula, which knows kinks not yet met
+
     # Cylinders
     cylinders: int = 36  # in a round: enough to outline a front, and few enough to optimise at once
     hole_share: float = 0.33  # of them aim at holes in the front, and half as many at the table's rows

@@ -3,15 +3,18 @@
 Each step solves the linearised problem within move limits. A variable's limit tightens when it turns round and
 loosens when it does not, as the asymptotes do in Svanberg (1987). Evolution alone would not land on a constraint's
 edge, in a narrow equality band, or at the optimum of a hundred variables. All k cylinders step at once.
+
+Where a quantity is the worst of several terms, each is a row of its own, so a step follows the ridge on which they tie.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ccea_design.arrays import Floats
+from ccea_design.arrays import Floats, Ints
 from ccea_design.search.guided import quadratic
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.constraints import Constraints
@@ -23,6 +26,9 @@ from ccea_design.space.cube import Space
 _TURNED, _STRAIGHT, _REJECTED = 0.5, 1.1, 0.35  # factors on a move limit
 _CURVATURE = 0.03  # keeps a variable with no slope where it is
 _MOST_ROWS = 10  # the nearest constraints are enough for one step
+_MOST_TERM_ROWS = 40  # with terms, as many may be active as there are variables; a step costs the cube of this
+_TERM_ITERATIONS = 12  # of the quadratic program, which needs more with more active rows
+_SLIGHT_CURVATURE = 1e-4  # of the variables that stand for a largest term
 _INSIDE_FENCE = 2e-3
 
 
@@ -73,17 +79,43 @@ class LocalSearch:
             held[taken], last[taken] = mild[taken], move[taken]
         return best
 
+    @cached_property
+    def _objective_terms(self) -> dict[int, Ints]:
+        """For each objective that is the largest of several terms, their columns in a prediction."""
+        owners, m = self.constraints.owners, self.cylinders.best.shape[1]
+        return {} if owners is None else {j: m + np.flatnonzero(owners == j) for j in range(m) if j in owners}
+
+    def _with_epigraphs(
+        self, slopes: Floats, size: Floats, limits: tuple[Floats, Floats]
+    ) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+        """With one more variable for each objective of several terms: its change, which must cover every term's."""
+        dimensions, added = size.shape[1], len(self._objective_terms)
+        slopes, reach = np.pad(slopes, ((0, 0), (0, 0), (0, added))), np.empty((len(size), added))
+        for index, (objective, terms) in enumerate(self._objective_terms.items()):
+            # The leading term sets the variable's unit, unless it is flat.
+            steepness = np.abs(slopes[:, objective, :dimensions]) + 1e-3 * np.abs(slopes[:, terms, :dimensions]).mean(1)
+            unit = np.linalg.norm(steepness, axis=1) + 1e-100
+            reach[:, index] = (steepness * size).sum(axis=1) / unit
+            slopes[:, objective] = 0.0
+            slopes[:, objective, dimensions + index], slopes[:, terms, dimensions + index] = unit, -unit[:, None]
+        return slopes, np.hstack([size, reach]), (np.hstack([limits[0], -reach]), np.hstack([limits[1], reach]))
+
     def _linearised(self, y: Floats, slopes: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        """The nearest constraints and fences as values (k, r) + rows (k, r, d) . move <= 0."""
+        """The nearest constraints, terms and fences as values (k, r) + rows (k, r, d) . move <= 0."""
         cylinders, m = self.cylinders, self.cylinders.best.shape[1]
         below, above = self.constraints.sides(y)
         values = np.maximum(below, above) + margin
         rows = slopes[:, m:] * (np.where(below > above, -1.0, 1.0) / self.constraints.unit)[..., None]
+        for objective, terms in self._objective_terms.items():
+            span = cylinders.span[:, objective, None]
+            values[:, terms - m] = (y[:, terms] - y[:, objective, None]) / span
+            rows[:, terms - m] = slopes[:, terms] / span[..., None]
         if np.isfinite([cylinders.low, cylinders.high]).any():
             under, over = cylinders.low - cylinders.scaled(y[:, :m]), cylinders.scaled(y[:, :m]) - cylinders.high
             values = np.hstack([values, np.maximum(np.maximum(under, over), -1e3) + _INSIDE_FENCE])
             rows = np.hstack([rows, slopes[:, :m] * (np.where(under > over, -1.0, 1.0) / cylinders.span)[..., None]])
-        nearest = np.argsort(-values / (np.linalg.norm(rows, axis=2) + 1e-9), axis=1, kind="stable")[:, :_MOST_ROWS]
+        most = min(_MOST_ROWS + self.space.dimensions * (self.constraints.owners is not None), _MOST_TERM_ROWS)
+        nearest = np.argsort(-values / (np.linalg.norm(rows, axis=2) + 1e-9), axis=1, kind="stable")[:, :most]
         return np.take_along_axis(values, nearest, 1), np.take_along_axis(rows, nearest[..., None], 1)
 
     def _step(self, y: Floats, slopes: Floats, margin: Floats, size: Floats, limits: tuple[Floats, Floats]) -> Floats:
@@ -95,6 +127,12 @@ class LocalSearch:
         size = size * (limits[1] - limits[0] > 1e-12)
         z_slopes = slopes[:, :m] / cylinders.span[..., None] * size[:, None]
         unit = np.abs(z_slopes).max(axis=(1, 2))[:, None] + 1e-12
+        curvature = np.append(
+            np.full(size.shape[1], _CURVATURE), np.full(len(self._objective_terms) + 1, _SLIGHT_CURVATURE)
+        )
+        if self._objective_terms:
+            slopes, size, limits = self._with_epigraphs(slopes, size, limits)
+            z_slopes = slopes[:, :m] / cylinders.span[..., None] * size[:, None]
         terms = cylinders.chebyshev_weights * (cylinders.scaled(y[:, :m]) + CONSTANTS.behind) / unit
         term_slopes = z_slopes * (cylinders.chebyshev_weights / unit)[..., None]
         cost = np.hstack([(z_slopes * cylinders.sum_weights[..., None]).sum(axis=1) / unit, np.ones((k, 1))])
@@ -110,5 +148,6 @@ class LocalSearch:
         low, high = np.hstack([low, -far]), np.hstack([high, far])
         # Ask no more of a row than the limits can give, or it would crowd out all others.
         values = np.clip(values, -20.0, -0.9 * np.minimum(rows * low[:, None], rows * high[:, None]).sum(axis=2))
-        curvature = np.append(np.full(size.shape[1], _CURVATURE), 1e-4)
-        return np.asarray(quadratic.minimise(cost, curvature, rows, values, low, high)[:, :-1] * size)
+        iterations = quadratic.ITERATIONS if self.constraints.owners is None else _TERM_ITERATIONS
+        move = quadratic.minimise(cost, curvature, rows, values, low, high, iterations)[:, :-1] * size
+        return np.asarray(move[:, : self.space.dimensions])

@@ -25,7 +25,7 @@ from ccea_design.search.guided.screening import screened_child
 from ccea_design.search.guided.stopping import Progress
 from ccea_design.search.guided.training import Models, Trainer
 from ccea_design.search.projection import exact_violation, projected
-from ccea_design.search.task import Proposals, Task
+from ccea_design.search.task import Outputs, Proposals, Task
 
 # The columns of a note.
 _SOURCE, _PARENT, _PREDICTED_GAIN = range(3)
@@ -37,12 +37,18 @@ class Guided:
     """`tell` only records, and the next `ask` learns, so it does not matter in which groups outcomes are told."""
 
     def __init__(
-        self, task: Task, rng: np.random.Generator, x: Floats, y: Floats, state: dict[str, Any] | None
+        self,
+        task: Task,
+        rng: np.random.Generator,
+        x: Floats,
+        y: Floats,
+        state: dict[str, Any] | None,
+        outputs: Outputs = None,
     ) -> None:
         self._task, self._rng = task, rng
         state = state if state and "trainer" in state else None  # an earlier release's is of no use
         self._framers = [Framer(region, home_axes(task, region), task.objectives) for region in task.regions]
-        self._archive = Archive(task, x, y, state["archive"]) if state else Archive(task, x[:0], y[:0], None)
+        self._archive = Archive(task, x, y, state["archive"], outputs) if state else Archive(task, x[:0], y[:0], None)
         self._trainer = Trainer(task, state and state["trainer"])
         self._progress = Progress(**state["stopping"]) if state else Progress(len(x))
         self._portfolio = Portfolio(**state["portfolio"]) if state else Portfolio()
@@ -50,7 +56,8 @@ class Guided:
         self._diagonal_asked: int = state["diagonal_asked"] if state else 0
         for first in () if state else range(0, len(x), _AT_ONCE):
             self._prune()
-            self.tell(Proposals.unasked(x[first : first + _AT_ONCE]), y[first : first + _AT_ONCE])
+            rows = slice(first, first + _AT_ONCE)
+            self.tell(Proposals.unasked(x[rows]), y[rows], outputs and outputs[rows])
 
     def state(self) -> dict[str, Any]:
         return {
@@ -77,8 +84,8 @@ class Guided:
     def expected_gain(self) -> float | None:
         return self._progress.predicted_gain
 
-    def tell(self, designs: Proposals, y: Floats) -> None:
-        self._archive.add(designs, y)
+    def tell(self, designs: Proposals, y: Floats, outputs: Outputs = None) -> None:
+        self._archive.add(designs, y, outputs)
         self._forget_layout()
 
     def refuse(self, designs: Proposals, y: Floats) -> None:
@@ -158,7 +165,7 @@ class Guided:
             count = self._portfolio.long_steps(rng, count) if archive.told < CONSTANTS.pool else 0
         if not count or not len(layout.front) or not self._portfolio.consults_models(rng, archive.told):
             return Proposals.unasked(tried[:0])
-        prober = Prober(task, layout, self._models.predictor, archive.x, lead=0.0 if last else 20 ** -rng.random())
+        prober = Prober(task, layout, self._models, archive.x, lead=0.0 if last else 20 ** -rng.random())
         x, surprise = prober.probes(rng, min(count, CONSTANTS.mates), tried)
         if last:
             self._progress = replace(self._progress, surprise=surprise)
@@ -185,7 +192,8 @@ class Guided:
     def _with_parents(self, chosen: Candidates) -> Proposals:
         proposals, everything = _noted(Source.EXPLOIT, chosen.x), np.arange(len(self._archive))
         proposals.notes[:, _PARENT] = self._archive.keys[chosen.parents]
-        proposals.notes[:, _PREDICTED_GAIN] = trust_region.gain(self._layout, everything, chosen.mean)
+        predicted = self._models.constraints.worst_terms(chosen.mean)
+        proposals.notes[:, _PREDICTED_GAIN] = trust_region.gain(self._layout, everything, predicted)
         return proposals
 
     def _from_lines(self, count: int) -> Proposals:
@@ -200,7 +208,7 @@ class Guided:
     def _from_screening(self, count: int, tried: Floats) -> Proposals:
         x = tried
         for _ in range(count):
-            child = screened_child(self._rng, self._task, self._layout, self._models.predictor, self._archive.x, x)
+            child = screened_child(self._rng, self._task, self._layout, self._models, self._archive.x, x)
             x = np.vstack([x, child])
         return _noted(Source.VARIATION, x[len(tried) :])
 
@@ -224,7 +232,7 @@ class Guided:
 
     @cached_property
     def _models(self) -> Models:
-        return self._trainer.train(self._rng, self._archive, self._layout.holders)
+        return self._trainer.train(self._rng, self._archive, self._layout)
 
     def _forget_layout(self) -> None:
         for name in ("_layout", "_models"):

@@ -18,7 +18,7 @@ from ccea_design.arrays import Floats
 from ccea_design.preference.spacing import farthest_first
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.layout import Layout
-from ccea_design.search.guided.tolerances import Predictor
+from ccea_design.search.guided.training import Models
 from ccea_design.search.guided.variation import vary
 from ccea_design.search.projection import projected
 from ccea_design.search.task import Task
@@ -34,8 +34,8 @@ class Prober:
     objectives' spread among the first designs. The latter gets a search out of a valley whose whole front is tiny.
     """
 
-    def __init__(self, task: Task, layout: Layout, predictor: Predictor, pool: Floats, lead: float) -> None:
-        self._task, self._layout, self._predictor, self._pool = task, layout, predictor, pool
+    def __init__(self, task: Task, layout: Layout, models: Models, pool: Floats, lead: float) -> None:
+        self._task, self._layout, self._models, self._pool = task, layout, models, pool
         spacings = np.nan_to_num([layout.spacing(region) for region in range(len(layout.frames))], posinf=0.0)
         spacings = np.maximum(spacings, CONSTANTS.clear_gain + task.precision)
         first = layout.f[np.isfinite(layout.f).all(axis=1)][: 3 * CONSTANTS.mates]
@@ -59,7 +59,7 @@ class Prober:
     def surprise(self, x: Floats) -> Floats:
         """(n,): the chances of the objectives and of the constraints together, as one normal deviate."""
         layout, m = self._layout, self._task.objectives
-        mean, low, high = self._predictor.predict_bounds(x, 1.0)
+        mean, low, high = self._models.predictor.predict_bounds(x, 1.0)
         f, std = mean[:, :m], (mean - low)[:, :m] + 1e-12 * layout.scale.span
         least = np.full(len(x), IMPOSSIBLE)
         for frame, margin in zip(layout.frames, self._margins):
@@ -71,7 +71,7 @@ class Prober:
                 inside = frame.shape.distance(f - stds[:, None] * std, layout.scale) == 0
                 least = np.where(inside, np.fmin(least, stds if more else beyond), least)
         deviation = CONSTANTS.constraint_stds * (high - low) / 2
-        log_chance = log_ndtr(-least) + layout.constraints.log_probability_of_feasibility(mean, deviation)
+        log_chance = log_ndtr(-least) + self._models.constraints.log_probability_of_feasibility(mean, deviation)
         return np.asarray(np.fmin(-ndtri_exp(np.minimum(log_chance, -1e-9)), IMPOSSIBLE))
 
     def _children(self, rng: np.random.Generator, x: Floats) -> Floats:

@@ -6,12 +6,20 @@ import numpy as np
 
 from ccea_design.arrays import Floats
 
-_ITERATIONS = 8
+ITERATIONS = 8
 # Rows give way by this much for each unit of their multiplier, so that a problem always has a solution.
 _SOFTNESS = 1e-6
 
 
-def minimise(cost: Floats, curvature: Floats, rows: Floats, values: Floats, low: Floats, high: Floats) -> Floats:
+def minimise(
+    cost: Floats,
+    curvature: Floats,
+    rows: Floats,
+    values: Floats,
+    low: Floats,
+    high: Floats,
+    iterations: int = ITERATIONS,
+) -> Floats:
     """For each of k problems, the v (k, d) that minimises cost . v + curvature . v² / 2 with rows v + values <= 0
     and low <= v <= high. `rows` is (k, r, d), and `low` < `high`.
 
@@ -23,7 +31,7 @@ def minimise(cost: Floats, curvature: Floats, rows: Floats, values: Floats, low:
     multiplier = 0.5 / slack
     lower, upper, own = slice(size), slice(size, 2 * size), slice(2 * size, None)
     diagonal = np.arange(values.shape[1])
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         wanted = 0.12 * (slack * multiplier).mean(axis=1, keepdims=True) / slack
         ratio = multiplier / slack
         inverse_diagonal = 1 / (curvature + ratio[:, lower] + ratio[:, upper])

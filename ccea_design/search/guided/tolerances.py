@@ -8,7 +8,6 @@ import numpy as np
 
 from ccea_design.arrays import Floats
 from ccea_design.search.task import Task
-from ccea_design.surrogate.outputs import Surrogate
 
 # Each costs one more prediction, and a design seldom lies on more edges whose curvature matters.
 _CURVED_CONSTRAINTS = 3
@@ -25,7 +24,7 @@ class Predictor(Protocol):
 class WorstCase:
     """Predicts each modelled constraint nearer to its bound, by `reserve` times its change to the worst corner."""
 
-    def __init__(self, task: Task, surrogate: Surrogate, reserve: float) -> None:
+    def __init__(self, task: Task, surrogate: Predictor, reserve: float) -> None:
         self._task, self._surrogate, self._reserve = task, surrogate, reserve
 
     def predict(self, x: Floats) -> Floats:

@@ -10,22 +10,28 @@ from scipy.spatial.distance import cdist
 
 from ccea_design.arrays import Floats, Ints
 from ccea_design.preference.spacing import farthest_first
-from ccea_design.search.guided import risk
+from ccea_design.search.guided import output_models, risk
 from ccea_design.search.guided.archive import Archive
 from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.guided.constraints import Constraints, with_risk
+from ccea_design.search.guided.layout import Layout
 from ccea_design.search.guided.tolerances import Predictor, WorstCase
 from ccea_design.search.task import Task
 from ccea_design.surrogate import likelihood
+from ccea_design.surrogate.composite import Composite, pooled
+from ccea_design.surrogate.decomposition import Decomposition
+from ccea_design.surrogate.elements import fit_kernels
 from ccea_design.surrogate.outputs import Formulas, Surrogate
 from ccea_design.surrogate.warping import Encoder
 
 
 @dataclass(frozen=True)
 class Models:
-    """A `predictor` of every output, and the `floors` below which it predicts none."""
+    """A `predictor`, the `floors` below which it predicts no column, and the `constraints` on its columns."""
 
     predictor: Predictor
     floors: Floats
+    constraints: Constraints
 
 
 class Trainer:
@@ -42,21 +48,28 @@ class Trainer:
         )
         self._noisy = np.append(np.full(len(task.exact), task.noisy), False)
         first = np.tile(likelihood.prior_mean(self.inputs), (len(task.exact) + 1, 1))
+        state = state if state and "kernels" in state else None  # an earlier release's has other columns
         self._hyperparameters = np.array(state["hyperparameters"], dtype=float) if state else first
+        self._kernels = np.array(state["kernels"], dtype=float) if state else first[:1].copy()
         self._fitted_at: int = state["fitted_at"] if state else 0
 
     def state(self) -> dict[str, Any]:
-        return {"hyperparameters": self._hyperparameters.tolist(), "fitted_at": self._fitted_at}
+        return {
+            "hyperparameters": self._hyperparameters.tolist(),
+            "kernels": self._kernels.tolist(),
+            "fitted_at": self._fitted_at,
+        }
 
-    def train(self, rng: np.random.Generator, archive: Archive, holders: Ints) -> Models:
-        """Models of the designs near the `holders`; in some rounds, of the whole pool."""
-        rows = self._training_rows(archive, holders, wide=rng.random() < CONSTANTS.wide_share)
+    def train(self, rng: np.random.Generator, archive: Archive, layout: Layout) -> Models:
+        """Models of the designs near the cylinders' holders; in some rounds, of the whole pool."""
+        rows = self._training_rows(archive, layout.holders, wide=rng.random() < CONSTANTS.wide_share)
         x, y = archive.x[rows], self._targets(archive, rows)
+        task, offered = self._task, output_models.decompositions(self._task, archive, rows, layout.holders)
         if archive.told >= CONSTANTS.refit_growth * self._fitted_at:
-            self._fit(x, y, archive.told)
-        surrogate = self._surrogate(archive, x, y)
-        robust = WorstCase(self._task, surrogate, CONSTANTS.tolerance_reserve) if self._task.tolerances else surrogate
-        return Models(robust, surrogate.floors)
+            self._fit(x, y, offered, archive.told)
+        surrogate = self._surrogate(archive, x, y, offered)
+        predictor = self._worst_case(surrogate, CONSTANTS.tolerance_reserve) if task.tolerances else surrogate
+        return Models(predictor, surrogate.floors, layout.constraints.of_terms(surrogate.owners, task.objectives))
 
     def believed(self, archive: Archive) -> Floats:
         """The pool's outcomes as the search takes them: without noise, and with constraints at their worst case."""
@@ -64,12 +77,25 @@ class Trainer:
         if not (task.noisy or task.tolerances) or not self._fitted_at:
             return archive.y
         rows = np.arange(len(archive))[-CONSTANTS.pool // 2 :]
-        surrogate = self._surrogate(archive, archive.x[rows], self._targets(archive, rows))
-        y = archive.y
+        offered = output_models.decompositions(task, archive, rows, holders=rows[:0])
+        surrogate = self._surrogate(archive, archive.x[rows], self._targets(archive, rows), offered)
+        y, m = archive.y, task.objectives
         if task.noisy:  # constraints stay as measured, since the table takes no design that was seen to break one
-            smooth = surrogate.predict(archive.x)[:, :-1]
-            y = np.where(np.isfinite(y) & (np.arange(y.shape[1]) < task.objectives), smooth, y)
-        return WorstCase(task, surrogate, 1.0).of_outcomes(archive.x, y) if task.tolerances else y
+            y = np.hstack([np.where(np.isfinite(y[:, :m]), surrogate.predict(archive.x)[:, :m], y[:, :m]), y[:, m:]])
+        return self._at_worst(surrogate, archive.x, y) if task.tolerances else y
+
+    def _worst_case(self, surrogate: Surrogate | Composite, reserve: float) -> WorstCase:
+        return WorstCase(self._task.of_terms(surrogate.owners[:-1]), surrogate, reserve)
+
+    def _at_worst(self, surrogate: Surrogate | Composite, x: Floats, y: Floats) -> Floats:
+        """Outcomes at their worst case. An outcome is only its worst term, so the other terms are predicted."""
+        worst_case = self._worst_case(surrogate, 1.0)
+        if len(surrogate.owners) == y.shape[1] + 1:
+            return worst_case.of_outcomes(x, y)
+        constraints = Constraints.of(self._task, y).of_terms(surrogate.owners, self._task.objectives)
+        terms = surrogate.predict(x)
+        np.put_along_axis(terms, constraints.worst_columns(terms), with_risk(y), axis=1)
+        return constraints.worst_terms(with_risk(worst_case.of_outcomes(x, terms[:, :-1])))[:, :-1]
 
     def _training_rows(self, archive: Archive, holders: Ints, wide: bool) -> Ints:
         """The holders, the latest designs, and others that are well apart; then the nearest failures."""
@@ -85,7 +111,7 @@ class Trainer:
         inputs = self._encoder(archive.x[rows])
         return np.column_stack([archive.y[rows], risk.of_failure(inputs, archive.failed[rows])])
 
-    def _fit(self, x: Floats, y: Floats, told: int) -> None:
+    def _fit(self, x: Floats, y: Floats, offered: list[Decomposition], told: int) -> None:
         """Each fit goes on from the last, so a few iterations are enough, and fewer still in a long run."""
         iterations = CONSTANTS.fit_iterations * (1 if self._fitted_at else 2)
         iterations //= 1 if told < CONSTANTS.pool else 3
@@ -95,12 +121,18 @@ class Trainer:
             noisy = True if self._noisy[column] else None
             fitted = likelihood.fit(start, self._encoder(x[known]), y[known, column], iterations, noisy)
             self._hyperparameters[column] = fitted.round(3)  # keeps the state short
+        if offered:
+            data, noisy = pooled(offered)[0], self._task.noisy or None
+            self._kernels = fit_kernels(
+                self._kernels, self._encoder(x), data, CONSTANTS.kernels, iterations, noisy
+            ).round(3)
 
-    def _surrogate(self, archive: Archive, x: Floats, y: Floats) -> Surrogate:
+    def _surrogate(self, archive: Archive, x: Floats, y: Floats, offered: list[Decomposition]) -> Surrogate | Composite:
         floors = np.full(y.shape[1], -np.inf)
         if archive.complete.any():
             floors[: self._task.objectives] = _floors(archive.y[archive.complete, : self._task.objectives])
-        return Surrogate(self._formulas, self._encoder, x, y, self._hyperparameters, floors, self._noisy)
+        whole = Surrogate(self._formulas, self._encoder, x, y, self._hyperparameters, floors, self._noisy)
+        return output_models.best_models(self._task, whole, offered, self._kernels, x, y)
 
 
 def _floors(f: Floats) -> Floats:
