@@ -60,6 +60,7 @@ class Constraint:
     equals: float | None = None
     tolerance: float | None = None
     unit: str | None = None
+    nominal: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -309,7 +309,8 @@ def front_columns(result: Result) -> Columns:
         ("error", [*result.history.objectives, *result.history.constraints]),
     ):
         checks = [getattr(row, key) for row in result.front]
-        for name in quantities if any(check != {} for check in checks) else ():
+        named = next(filter(None, checks), quantities)  # a nominal constraint has no worst case
+        for name in named if any(check != {} for check in checks) else ():
             names.append(column := f"{name} ({key.replace('_', ' ')})")
             for row, check in zip(rows, checks):
                 row[column] = (check or {}).get(name)

@@ -1,4 +1,4 @@
-"""Models of a run's objectives and constraints, for explaining it.
+"""Models of a run's objectives and constraints: for explaining it, for `ask`, and for noisy outputs.
 
 A quantity that a formula gives from the variables alone is computed. The others are Gaussian processes. Values are in
 the user's sign, and an objective with `log = true` is modelled as its decimal logarithm.
@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ccea_design.arrays import Floats, Ints, as_numbers
+from ccea_design.arrays import Columns, Floats, Ints, as_numbers
 from ccea_design.blas import ThreadpoolController
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes
@@ -24,6 +24,8 @@ _FEWEST_DESIGNS = 12
 _CANDIDATES = 2_000
 # Designs predicted at a time. A prediction holds a number for each pair of a design and a training design.
 _BLOCK = 1_000
+# `latest_rows` gives so many of the latest designs, which lie near the table, and so many of the earlier ones.
+_LATEST, _EARLIER = 240, 60
 
 
 def designs_needed(spec: Spec) -> int:
@@ -46,26 +48,27 @@ def one_thread() -> Iterator[None]:
 
 
 class Models:
-    """Models of the quantities `names`, from at most `most` designs that are spread out and include the rows `keep`.
+    """Models of the quantities `names`, from the measured designs `rows` of the outcomes.
 
-    `x` (n, d) and `y` (n, q) are those designs. `exact` (q,) marks the formulas, and `fitted` (q,) the quantities with
-    a Gaussian process. One that is neither is constant or has too few designs, and is predicted as NaN.
+    `x` (n, d) and `y` (n, q) are those designs. They are `enough` from `fewest` on; by default, from `designs_needed`.
+    `exact` (q,) marks the formulas, and `fitted` (q,) the quantities with a Gaussian process. One that is neither is
+    predicted as its one value, or as NaN if there are too few designs.
     """
 
-    def __init__(self, spec: Spec, outcomes: Outcomes, names: Sequence[str], most: int, keep: Ints) -> None:
+    def __init__(self, spec: Spec, outcomes: Outcomes, names: Sequence[str], rows: Ints, fewest: int = 0) -> None:
         self.spec, self.names = spec, list(names)
-        rows = _training_rows(outcomes, most, keep)
         values = outcomes.history.values()
         self.x = outcomes.x[rows]
         self.y = np.column_stack([self._on_scale(name, as_numbers(values[name][rows])) for name in names])
         self.exact = np.array([spec.is_exact(name) for name in names])
-        self.enough = len(rows) >= designs_needed(spec)
-        self.fitted = ~self.exact & (np.ptp(self.y, axis=0) > 0 if self.enough else False)
+        self.enough = len(rows) >= (fewest or designs_needed(spec))
+        self.fitted = ~self.exact & (np.ptp(self.y, axis=0) > 0 if self.enough and spec.free else False)
         self._regression = None
         if self.fitted.any():
             from ccea_design.surrogate.regression import Regression  # slow to import, and most commands fit nothing
 
-            self._regression = Regression(spec.space, self.x, self.y[:, self.fitted])
+            with one_thread():
+                self._regression = Regression(spec.space, self.x, self.y[:, self.fitted])
 
     @property
     def noise(self) -> Floats:
@@ -90,9 +93,21 @@ class Models:
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean (n, q) at the designs `x` (n, d), and its standard deviation."""
+        return self._predicted(x, self.spec.decode(x) if self.exact.any() else {})
+
+    def predict_values(self, variables: Columns, count: int) -> tuple[Floats, Floats]:
+        """Like `predict`, from the values of `count` designs. They may lie between the steps of a variable."""
+        x = self.spec.encoding.positions(variables, count)
+        with one_thread():
+            mean, std = self._predicted(np.clip(np.nan_to_num(x), 0.0, 1.0), variables)
+        return np.where(self.exact | np.isfinite(x).all(axis=1, keepdims=True), mean, np.nan), std
+
+    def _predicted(self, x: Floats, variables: Columns) -> tuple[Floats, Floats]:
         mean, std = np.full((len(x), len(self.names)), np.nan), np.zeros((len(x), len(self.names)))
+        if self.enough:
+            mean[:] = self.y.mean(axis=0)
         if self.exact.any():
-            computed = compute(self.spec, self.spec.decode(x), len(x))
+            computed = compute(self.spec, variables, len(x))
             values = computed.constraints | computed.objectives
             for column in np.flatnonzero(self.exact):
                 mean[:, column] = self._on_scale(self.names[column], as_numbers(values[self.names[column]]))
@@ -103,7 +118,14 @@ class Models:
         return np.where(np.isfinite(mean), mean, np.nan), std
 
 
-def _training_rows(outcomes: Outcomes, most: int, keep: Ints) -> Ints:
+def latest_rows(outcomes: Outcomes) -> Ints:
+    """The measured designs to learn from for predictions near the table: the latest, and some of the others."""
+    rows = np.flatnonzero(outcomes.measured)
+    return np.union1d(thinned(rows[:-_LATEST], _EARLIER), rows[-_LATEST:])
+
+
+def spread_rows(outcomes: Outcomes, most: int, keep: Ints) -> Ints:
+    """At most `most` measured designs that are spread out, and include the rows `keep`."""
     measured = outcomes.measured
     if measured.sum() <= most:
         return np.flatnonzero(measured)

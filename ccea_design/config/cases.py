@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from ccea_design import limits
 from ccea_design.config.document import Document
-from ccea_design.config.entries import DesignFile
+from ccea_design.config.entries import DesignFile, VariableEntry
 from ccea_design.config.validation import validate
 from ccea_design.errors import hint, shown
 from ccea_design.problem import Value
+from ccea_design.space.encoding import Tolerance
 
 Cases: TypeAlias = dict[str, dict[str, Value]]
 
@@ -19,7 +21,7 @@ _NAME = re.compile(r"(?!(?:con|prn|aux|nul|com\d|lpt\d|output)$)\w[\w-]{0,63}", 
 
 
 def build_cases(document: Document, tables: dict[str, dict[str, Any]]) -> Cases:
-    """A fixed variable that a case sets is the value for the other cases, and is taken out of `tables`."""
+    """Each case's inputs. A fixed variable that a case sets is the others' value, and is taken out of `tables`."""
     given = document.data.get("cases", {})
     if isinstance(given, dict) and len(given) > limits.CASES:
         document.fault(("cases",), f"there are {len(given):,} cases, and the limit is {limits.CASES}.")
@@ -46,6 +48,24 @@ def build_cases(document: Document, tables: dict[str, dict[str, Any]]) -> Cases:
             document.fault(("cases", case), mistake)
         cases[case] = {name: inputs.get(name, 0) for name in names}
     return cases
+
+
+def case_tolerances(document: Document, variables: Mapping[str, dict[str, Any]], cases: Cases) -> dict[str, Tolerance]:
+    """The tolerances of the fixed `variables` that the cases set. Each holds around every case's value."""
+    tolerances = {}
+    for name in next(iter(cases.values()), {}):
+        if not (table := variables.get(name, {})).keys() >= {"value", "tolerance"}:
+            continue
+        entry = validate(document, ("variables", name), VariableEntry, table)
+        if not (entry and entry.tolerance and entry.tolerance.size):
+            continue
+        tolerances[name] = entry.tolerance
+        for case, inputs in cases.items():
+            if isinstance(value := inputs[name], str | bool):
+                advice = f"is {shown(value)} in the case {case}. Remove the tolerance."
+                document.fault(("variables", name, "tolerance"), f"a tolerance needs a number, and {name} {advice}")
+                break
+    return tolerances
 
 
 def _mistake(case: str, inputs: dict[str, Value], earlier: Cases, users: dict[str, str]) -> str:

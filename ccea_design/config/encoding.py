@@ -90,8 +90,9 @@ def _in_words(domain: Domain) -> str:
 
 def _check_tolerance(document: Document, place: Place, entry: VariableEntry, domain: Domain) -> None:
     assert entry.tolerance
-    if domain.fixed:
-        document.fault(place, "a tolerance needs a variable that the search moves. For a fixed value, use [cases].")
+    if isinstance(domain, Listed) and domain.fixed:
+        if isinstance(value := domain.values[0], str | bool):
+            document.fault(place, f"a tolerance needs a number, and the value is {shown(value)}. Remove the tolerance.")
     elif isinstance(domain, Listed) and not domain.ordered:
         document.fault(place, "a tolerance needs numbers in order. Use lower and upper, or values.")
     elif entry.log and not entry.tolerance.relative and entry.tolerance.size >= (entry.lower or 0):

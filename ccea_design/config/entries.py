@@ -146,6 +146,8 @@ class ConstraintEntry(Entry):
     equals: End | None = None
     tolerance: Annotated[float, Field(ge=0)] | None = None
     """How far from `equals` a value may be."""
+    nominal: bool = False
+    """It holds for the design as drawn, and need not hold within the variables' tolerances."""
     unit: str = ""
 
 

@@ -47,13 +47,17 @@ class ObjectiveSpec:
 
 @dataclass(frozen=True)
 class ConstraintSpec:
-    """A constraint: the interval that a value must lie in, and the rule in words."""
+    """A constraint: the interval that a value must lie in, and the rule in words.
+
+    One that is `nominal` need not hold within the variables' tolerances.
+    """
 
     lower: float
     upper: float
     rule: str
     equality: bool = False
     follows_baseline: bool = False
+    nominal: bool = False
 
     def badness(self, values: Any) -> Any:
         """Larger for a value that is nearer to breaking the constraint, or breaks it by more."""
@@ -102,7 +106,9 @@ def _interval(document: Document, place: Place, entry: ConstraintEntry) -> Const
         tolerance = entry.tolerance if entry.tolerance is not None else 1e-4 * abs(entry.equals) or 1e-6
         rule = f"within {tolerance:g} of {shown(entry.equals)}" if tolerance else f"equal to {shown(entry.equals)}"
         tolerance = tolerance or _ROUNDING * (abs(entry.equals) or 1.0)
-        return ConstraintSpec(entry.equals - tolerance, entry.equals + tolerance, rule, equality=True)
+        return ConstraintSpec(
+            entry.equals - tolerance, entry.equals + tolerance, rule, equality=True, nominal=entry.nominal
+        )
     lower = -math.inf if entry.min is None else entry.min
     upper = math.inf if entry.max is None else entry.max
     if entry.min is None and entry.max is None:
@@ -112,7 +118,7 @@ def _interval(document: Document, place: Place, entry: ConstraintEntry) -> Const
     if lower > upper:
         document.fault(place, f"min = {shown(lower)} must be below max = {shown(upper)}. Swap them or correct one.")
     sides = [f"{word} {shown(end)}" for word, end in (("at least", lower), ("at most", upper)) if math.isfinite(end)]
-    return ConstraintSpec(lower, upper, " and ".join(sides))
+    return ConstraintSpec(lower, upper, " and ".join(sides), nominal=entry.nominal)
 
 
 def not_one_number(name: str, length: int) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ccea_design.arrays import Columns, Floats
 from ccea_design.config import entries
-from ccea_design.config.cases import Cases, build_cases
+from ccea_design.config.cases import Cases, build_cases, case_tolerances
 from ccea_design.config.document import Document
 from ccea_design.config.encoding import build_encoding
 from ccea_design.config.formulas import build_calculator
@@ -59,6 +59,7 @@ class Spec:
     objectives: dict[str, ObjectiveSpec]
     constraints: dict[str, ConstraintSpec]
     cases: Cases
+    case_tolerances: dict[str, Tolerance]
     baseline: tuple[Value, ...] | None
     units: dict[str, str]
     regions: tuple[Region, ...]
@@ -147,9 +148,19 @@ class Spec:
     def space(self) -> Space:
         return self.encoding.space
 
-    @property
+    @cached_property
     def tolerances(self) -> dict[str, Tolerance]:
-        return self.encoding.tolerances
+        """The tolerances of the variables, free or fixed, and then those of the load cases' inputs."""
+        return self.encoding.tolerances | self.case_tolerances
+
+    @cached_property
+    def toleranced(self) -> list[str]:
+        """The constraints that must hold within the tolerances. No design could keep an exact equality there."""
+        return [
+            name
+            for name, rule in (self.constraints.items() if self.tolerances else ())
+            if not (rule.nominal or (rule.equality and self.is_exact(name)) or np.isinf([rule.lower, rule.upper]).all())
+        ]
 
     @property
     def simulations_each(self) -> int:
@@ -247,7 +258,9 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
         alpha, beta = shown(search.classic.alpha), shown(search.classic.beta)
         document.fault(("search", "classic"), f"alpha = {alpha} must be above beta = {beta}.")
     tables = merged_sections(document, problem, complete)
+    declared = dict(tables["variables"])
     cases = build_cases(document, tables)
+    around_cases = case_tolerances(document, declared, cases)
     faults = document.faults
     encoding = build_encoding(document, tables["variables"], complete)
     baseline = _baseline(document, encoding) if complete and document.faults == faults else None
@@ -267,6 +280,7 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
     as_given = {key: data[key] for key in ("manual", "baseline", "report") if key in data} | (
         {"cases": cases} if cases else {}
     )
+    as_given["variables"] = tables["variables"] | {name: declared[name] for name in around_cases}
     spec = Spec(
         title=title,
         folder=document.folder,
@@ -275,6 +289,7 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
         objectives=objectives,
         constraints=constraints,
         cases=cases,
+        case_tolerances=around_cases,
         baseline=baseline,
         units=_units(tables, encoding, cases),
         regions=regions,

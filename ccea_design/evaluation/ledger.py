@@ -66,6 +66,11 @@ class Ledger:
             for design, own in zip(designs, keys)
         ]
 
+    def find_one(self, design: Design, slot: Slot) -> list[Simulation]:
+        """What is known of a design in one slot, such as a corner in a single load case."""
+        (key,) = keys_in(self.spec, variables_of([self.as_now(design)]), 1, slot)
+        return self._chosen(design.number, slot, self._rows.get((key, draw_of(slot)), []))
+
     def as_now(self, design: Design) -> Design:
         """The design in the present file's terms, where an input has moved between the variables and the cases.
 

@@ -110,7 +110,7 @@ class _EvenScope(Scope):
         for case, inputs in calculator.cases.items():
             for name in inputs.keys() - values.keys():
                 kind = object if isinstance(inputs[name], str) else float
-                self._known[canonical(f"{case}.{name}")] = np.full(count, inputs[name], dtype=kind)
+                self._known.setdefault(canonical(f"{case}.{name}"), np.full(count, inputs[name], dtype=kind))
         for name, formula in calculator.formulas.items():
             result = self._computed(name, formula)
             self._known[canonical(name)] = per_case(lambda part: for_designs(part, count), [result])

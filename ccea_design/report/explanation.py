@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ccea_design.analysis.importance import Drivers, Verdict, find_drivers
-from ccea_design.analysis.models import Models, designs_needed, one_thread
+from ccea_design.analysis.models import Models, designs_needed, one_thread, spread_rows
 from ccea_design.config.spec import Spec
 from ccea_design.report.patterns import failure_sentence, table_positions, table_sentences
 from ccea_design.report.summary import Summary
@@ -33,7 +33,8 @@ class Explanation:
 def explain(summary: Summary) -> Explanation:
     names = list(dict.fromkeys(summary.spec.quantities))
     with one_thread():
-        models = Models(summary.spec, summary.outcomes, names, MOST_DESIGNS, np.empty(0, dtype=int))
+        rows = spread_rows(summary.outcomes, MOST_DESIGNS, np.empty(0, dtype=int))
+        models = Models(summary.spec, summary.outcomes, names, rows)
         drivers = find_drivers(models, _PREDICTIONS, table_positions(summary))
     return Explanation(drivers, len(models.x), table_sentences(summary), failure_sentence(summary))
 

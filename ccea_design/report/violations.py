@@ -22,7 +22,7 @@ def closest_misses(
 ) -> tuple[list[Row], list[str]]:
     """The least violating designs, each with its `gap` to every constraint it breaks; and notes on what is to blame.
 
-    `expected` is that of a `Table` with noise or tolerances.
+    `expected` is that of a `Table` with noise or tolerances. The `refused` designs have theirs as `so_far`.
     """
     simulated = (outcomes.state <= State.INFEASIBLE).any()
     source = outcomes if simulated else refused
@@ -32,8 +32,8 @@ def closest_misses(
     if not len(rows) or not spec.constraints:
         return [], []
     values = own = np.column_stack([as_numbers(column)[rows] for column in source.history.constraints.values()])
-    if simulated and expected is not None:
-        values = np.where(np.isnan(worst := expected[rows, len(spec.objectives) :]), values, worst)
+    if (counted := expected if simulated else refused.so_far) is not None:
+        values = np.where(np.isnan(worst := counted[rows, len(spec.objectives) :]), values, worst)
     lower, upper = spec.bounds
     excess = np.maximum(lower - values, values - upper)
     violation = np.where(excess > 0, excess, 0.0)
@@ -49,23 +49,23 @@ def closest_misses(
             Row(evaluation=design.evaluation if simulated else None, region=None, inside=False, gap=gap, **groups)
         )
 
-    within = " within its tolerances" if spec.tolerances and simulated else ""
     never = [
-        _never_met(spec, name, values[:, column], own[:, column], within, stop)
+        _never_met(spec, name, values[:, column], own[:, column], stop)
         for column, name in enumerate(spec.constraints)
         if not (excess[:, column] <= 0).any()
     ]
     return misses, never[:_SHOWN] or [_not_together(misses[0], excess, stop)]
 
 
-def _never_met(spec: Spec, name: str, values: Floats, own: Floats, within: str, stop: Stop) -> str:
+def _never_met(spec: Spec, name: str, values: Floats, own: Floats, stop: Stop) -> str:
     """`values` (n,) are those that count, which with noise or tolerances may differ from the designs' `own`."""
     rule, opening = spec.constraints[name], "No design so far" if stop in _UNFINISHED else "No design"
     if np.isnan(values).all():
         return f"{opening} gave a value for the constraint on {name}."
     closest = int(np.nanargmin(rule.badness(values)))
     value = rounded(float(values[closest]), [(rule.lower, rule.upper)], _DIGITS)
-    value += "" if values[closest] == own[closest] else " as estimated"
+    value += "" if values[closest] == own[closest] or spec.is_exact(name) else " as estimated"
+    within = " within its tolerances" if name in spec.toleranced else ""
     advice = " Relax it, or widen the variables' bounds."
     if stop != Stop.EXHAUSTED:
         advice = "" if stop in _UNFINISHED else f"{advice} A longer search may also find one."

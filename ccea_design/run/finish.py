@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ccea_design.analysis.noise import noisy_looking
 from ccea_design.config.spec import Spec
 from ccea_design.errors import SimulatorError
 from ccea_design.evaluation.judge import judge
@@ -16,9 +17,12 @@ from ccea_design.report import files
 from ccea_design.report.page.commands import relative_path
 from ccea_design.report.summary import Ending, Summary, summarise
 from ccea_design.results import Stop
-from ccea_design.run import baseline, beliefs, completion, planning
+from ccea_design.run import baseline, completion, planning
 from ccea_design.run.budget import paid_for, whole
 from ccea_design.run.checks import verification
+from ccea_design.run.checks.formula_corners import FormulaCorners
+from ccea_design.run.checks.simulated_sides import variables_at
+from ccea_design.run.manual.proposals import proposals
 from ccea_design.run.run import OpenRun
 from ccea_design.run.solve.failures import explain_failure
 from ccea_design.run.solve.loop import Loop
@@ -62,13 +66,15 @@ def summary_of(outcomes: Outcomes, store: Store, busy: Callable[[], bool] = lamb
         folder=store.folder,
         checked_only=state.checked_only,
         noisy_looking=state.noisy_looking,
-        pending=beliefs.proposals(spec, store.designs(Stage.ASKED), None),
+        pending=proposals(spec, store.designs(Stage.ASKED), None),
         baseline=None if unfinished else row,
         to_complete=outcomes.numbers[completion.wanted_rows(spec, outcomes)].tolist(),
     )
     blank = Design(0, DesignSource.SEARCH, (), (), Stage.FINISHED)
     refused = [Simulation(blank._replace(number=number).having(own), {}) for number, own in enumerate(state.refused)]
     never_simulated = judge(spec.without_simulator(), Facts.of(refused))
+    worst = FormulaCorners(spec).quickly(variables_at(never_simulated, np.arange(len(refused))), never_simulated.so_far)
+    never_simulated = replace(never_simulated, so_far=worst)
     summary = summarise(spec, outcomes, verification.table_of(spec, outcomes), never_simulated, ending)
     return replace(summary, design_path=state.design_path)
 
@@ -82,7 +88,7 @@ def conclude(run: OpenRun, loop: Loop, stop: Stop) -> Summary:
         looked_at = spec.search.method == "guided" and not spec.search.noisy
         # Imported rows may be another simulator's, and would scatter about this one's results.
         own = replace(outcomes, state=np.where(outcomes.imported, State.EXCLUDED, outcomes.state))
-        run.state = replace(run.state, noisy_looking=beliefs.noisy_looking(spec, own) if looked_at else [])
+        run.state = replace(run.state, noisy_looking=noisy_looking(spec, own) if looked_at else [])
     run.state = replace(run.state, stop=Stop.ERROR if hopeless else stop, settled=loop.settled)
     run.store.save()
     summary = write_files(run)

@@ -18,6 +18,7 @@ from ccea_design.formulas.extremes import without_extremes
 from ccea_design.formulas.names import canonical
 from ccea_design.formulas.operands import ByCase
 from ccea_design.formulas.parser import parse_formula
+from ccea_design.formulas.reading import behind
 from ccea_design.surrogate.quantities import DesignOutputs, Part, Quantity, TermFunction
 
 # Each argument of a `max(a, b, ...)` costs one more pass over the formula. With more than these, it keeps its kinks.
@@ -61,23 +62,13 @@ def _quantity(spec: Spec, column: int) -> Quantity:
     for case, output in map(spec.split_case, sorted(spec.needs(name))):
         for own in [case] if case else list(spec.cases) or [""]:
             outputs[canonical(f"{own}.{output}" if own else output)] = own
-    calculator = _behind(spec, name)
+    calculator = behind(spec.calculator, [name])
     functions: tuple[TermFunction, ...] = tuple(
         _Terms(spec, column, way) for way in [*_opened(calculator), [calculator]]
     )
     if column < len(spec.objectives):
         return Quantity(column, outputs, functions)
     return Quantity(column, outputs, functions, spec.constraints[name].lower, spec.constraints[name].upper)
-
-
-def _behind(spec: Spec, name: str) -> Calculator:
-    """With only the formulas that a value depends on."""
-    wanted, kept = {canonical(spec.split_case(name)[1])}, {}
-    for own, formula in reversed(spec.calculator.formulas.items()) if name in spec.calculator.needs else ():
-        if canonical(own) in wanted:
-            wanted.update(form for used in formula.names for form in (used, used.partition(".")[2]))
-            kept[own] = formula
-    return dataclasses.replace(spec.calculator, formulas=dict(reversed(kept.items())))
 
 
 def _opened(calculator: Calculator) -> list[list[Calculator]]:

@@ -13,6 +13,7 @@ from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.results import Stop
 from ccea_design.run.checkpoint import Checkpoint, ToldSoFar, signature
+from ccea_design.run.checks.sensitivities import for_search
 from ccea_design.run.output_formulas import design_outputs
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.search.classic.method import Classic, ClassicSettings
@@ -70,7 +71,7 @@ class Proposer:
         refused: list[dict[str, Any]],
     ) -> None:
         _keep_scratch_memory()
-        self._spec, self._task, self._signature = spec, build_task(spec), signature(spec)
+        self._spec, self._task, self._signature = spec, build_task(spec, for_search(outcomes)), signature(spec)
         self._rng = np.random.default_rng([spec.search.seed, len(outcomes.x)])
         rows = saved.told_rows(outcomes) if saved else np.flatnonzero(outcomes.informative)
         self._told = ToldSoFar()
@@ -117,7 +118,7 @@ class Proposer:
         self.untold.update(zip(numbers, zip(self._spec.encode(values, len(found)), found.notes)))
         checkpoint = Checkpoint(
             signature=self._signature,
-            told=self._told.spans,
+            told=[list(span) for span in self._told.spans],  # the last span goes on growing
             digest=self._told.digest,
             untold=list(self.untold),
             notes=np.ravel([note for _, note in self.untold.values()]).tolist(),

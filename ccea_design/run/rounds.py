@@ -75,6 +75,10 @@ class Rounds:
             run.store_proposed(round.designs)
             self._first_number += len(round.designs)
 
+    def restore(self) -> None:
+        """Build the search again from its checkpoint, so that it learns of simulations that are no evaluations."""
+        self._proposer = None
+
     def hand_out(self, count: int) -> list[Design]:
         """Designs to be made by someone else: the queued ones first. Fewer only if there are no more untried ones."""
         run = self._run

@@ -10,23 +10,22 @@ import numpy as np
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.values import quantity_values
-from ccea_design.run.checks.corners import worst_corners
+from ccea_design.run.checks.formula_corners import FormulaCorners
+from ccea_design.run.checks.simulated_sides import simulated_constraints
 from ccea_design.run.output_formulas import quantities_of
-from ccea_design.search.task import Task
+from ccea_design.search.task import FixedEffects, Task
 
 _KEPT_REFUSALS = 5
 
 
-def build_task(spec: Spec) -> Task:
+def build_task(spec: Spec, fixed_effects: FixedEffects | None = None) -> Task:
     """The design file as the search sees it. An exact constraint is taken at its worst within the tolerances."""
 
     def compute(x: Floats) -> Floats:
         variables = spec.decode(x)
-        y = quantity_values(spec, variables, len(x))
-        if spec.tolerances and exact[len(spec.objectives) :].any():
-            y = worst_corners(spec, variables, y, lambda moved: quantity_values(spec, moved, len(x))).y
-        return np.where(exact, y, np.nan)
+        return np.where(exact, formulas.quickly(variables, quantity_values(spec, variables, len(x))), np.nan)
 
+    formulas = FormulaCorners(spec)
     exact = np.array([spec.is_exact(name) for name in spec.quantities])
     return Task(
         space=spec.space,
@@ -40,7 +39,9 @@ def build_task(spec: Spec) -> Task:
         batch=spec.batch,
         precision=spec.search.precision,
         noisy=spec.search.noisy,
-        tolerances=spec.encoding.half_widths if spec.tolerances and not exact[len(spec.objectives) :].all() else None,
+        tolerances=spec.encoding.half_widths if simulated_constraints(spec) else None,
+        nominal=np.array([name not in spec.toleranced for name in spec.constraints], dtype=bool),
+        fixed_effects=fixed_effects,
     )
 
 

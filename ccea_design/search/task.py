@@ -13,6 +13,7 @@ from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.preference.regions import Region
 from ccea_design.preference.scale import Scale
 from ccea_design.space.cube import Space
+from ccea_design.surrogate.effects import Effects
 from ccea_design.surrogate.quantities import DesignOutputs, Quantity
 
 NOTE_WIDTH = 3
@@ -20,12 +21,25 @@ NOTE_WIDTH = 3
 Outputs: TypeAlias = Sequence[DesignOutputs | None] | None
 
 
+@dataclass(frozen=True)
+class FixedEffects:
+    """How far the fixed inputs can raise each constraint (`raising`), and raise its negative (`lowering`).
+
+    If the constraints have a column for each term, `columns` says to which of them each belongs.
+    """
+
+    raising: Effects
+    lowering: Effects
+    columns: Ints | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Task:
     """Outcomes `y` have a column for each objective, minimised, and then one for each constraint's value.
 
     `exact` marks the columns that need no simulator. `compute(x)` gives those, and NaN in the others.
-    `tolerances(x)` gives the half-widths (n, d), in the unit cube, within which the constraints must hold.
+    `tolerances(x)` gives the half-widths (n, d), in the unit cube, within which the constraints must hold, but for
+    those marked as `nominal`. `fixed_effects` has what the tolerances of fixed inputs do to them.
     `quantities` says how the other columns follow from the simulator's outputs.
     """
 
@@ -41,6 +55,8 @@ class Task:
     noisy: bool
     tolerances: Callable[[Floats], Floats] | None = None
     quantities: tuple[Quantity, ...] = ()
+    nominal: Mask | None = None
+    fixed_effects: FixedEffects | None = None
 
     @property
     def objectives(self) -> int:
@@ -63,7 +79,15 @@ class Task:
         lower, upper = np.append(np.full(m, -np.inf), self.lower), np.append(np.full(m, np.inf), self.upper)
         exact = self.exact[owners]
         exact[m:] |= owners[m:] < m  # tolerances do not move them
-        return replace(self, lower=lower[owners[m:]], upper=upper[owners[m:]], exact=exact)
+        constraints = np.maximum(owners[m:] - m, 0)
+        return replace(
+            self,
+            lower=lower[owners[m:]],
+            upper=upper[owners[m:]],
+            exact=exact,
+            nominal=None if self.nominal is None else self.nominal[constraints],
+            fixed_effects=self.fixed_effects and replace(self.fixed_effects, columns=constraints),
+        )
 
     def excess(self, y: Floats) -> Floats:
         """(..., constraints): how far each value lies beyond its nearer bound; negative inside."""

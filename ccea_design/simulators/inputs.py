@@ -61,7 +61,7 @@ def formula_texts(spec: Spec, names: Sequence[str]) -> dict[str, object]:
 
 def _given_values(spec: Spec) -> Iterator[tuple[Place, str, Sequence[Value]]]:
     """The place, the name and the telling values of each variable, and of each input of a case."""
-    for name in spec.tables["variables"]:
+    for name in [name for name in spec.tables["variables"] if name not in spec.case_tolerances]:
         for part in spec.encoding.vectors.get(name, [name]):
             yield ("variables", name), name, _telling_values(spec.variables[part])
     for case, inputs in spec.cases.items():

@@ -91,6 +91,13 @@ class Encoding:
         table = np.column_stack([domain.identity(values[name]) for name, domain in self.domains.items()])
         return [hash(row.tobytes()) for row in np.where(np.isnan(table), np.inf, table + 0.0)]
 
+    def positions(self, values: Columns, count: int) -> Floats:
+        """Like `encode`, but also for numbers between the steps of a variable and beyond its bounds."""
+        columns = np.empty((len(self.free), count))
+        for column, (name, domain), unordered in zip(columns, self.free.items(), self.space.unordered):
+            column[:] = domain.encode(values[name]) if unordered else _position(domain, as_numbers(values[name]))
+        return np.ascontiguousarray(columns.T)
+
     def half_widths(self, x: Floats) -> Floats:
         """(n, free variables): the tolerances in the unit cube. An inactive variable has none."""
         values, widths = self.decode(x), np.zeros(x.shape)
@@ -98,7 +105,7 @@ class Encoding:
         for axis, (name, domain) in enumerate(self.free.items()):
             if tolerance := self.tolerances.get(name):
                 numbers = as_numbers(values[name])
-                ends = [domain.position(numbers + side * tolerance(numbers)) for side in (-1, 1)]
+                ends = [_position(domain, numbers + side * tolerance(numbers)) for side in (-1, 1)]
                 width = np.abs(np.array(ends) - domain.position(numbers)).max(axis=0)
                 widths[:, axis] = np.where(inactive.get(name, False), 0.0, width)
         return widths
@@ -108,6 +115,16 @@ class Encoding:
         for name, condition in self.conditions.items():
             values[name] = _filled(values[name], ~condition(values), self.domains[name].decode(np.zeros(1)).item(0))
         return values
+
+
+def _position(domain: Domain, numbers: Floats) -> Floats:
+    """The positions of any numbers. Beyond its ends, a catalogue goes on with the spacing of its last two values."""
+    position = domain.position(numbers)
+    if isinstance(domain, Listed):
+        (first, second), (last_but_one, last) = np.array([domain.values[:2], domain.values[-2:]], dtype=float)
+        below, above = (numbers - first) / (second - first), (numbers - last) / (last - last_but_one)
+        position = position + (np.minimum(below, 0.0) + np.maximum(above, 0.0)) / len(domain.values)
+    return position
 
 
 def _filled(column: Column, where: Mask, value: Value) -> Column:

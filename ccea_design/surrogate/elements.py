@@ -73,6 +73,13 @@ class ElementModels:
             y[np.ix_(block.rows, block.columns)] = processes.leave_one_out()
         return y
 
+    def noise_std(self) -> Floats:
+        """(E,)."""
+        std = np.zeros(len(self._constants))
+        for block, processes in self._groups:
+            std[block.columns] = processes.noise_std()
+        return std
+
     def error_signs(self, count: int) -> Mask:
         """(count, E): draws of whether each output lies above its prediction. Outputs that err together do so here.
 

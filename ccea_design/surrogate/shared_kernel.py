@@ -81,6 +81,10 @@ class SharedKernelProcesses:
     def leave_one_out(self) -> Floats:
         return self._unwarped(self._t - self._weights / (self._own.whiten**2).sum(axis=0)[:, None])
 
+    def noise_std(self) -> Floats:
+        slope = np.abs(self._unit) * np.exp(np.median(self._t, axis=0))
+        return np.asarray(slope * self._signal_std * np.exp(self._own.hyperparameters[NOISE] / 2))
+
     @cached_property
     def _weighted_designs(self) -> Floats:
         """(n, q * p): each output's weights times the training designs' w² u."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ccea_design.analysis.importance import Drivers, Verdict, find_drivers
-from ccea_design.analysis.models import Models, designs_needed, one_thread, thinned
+from ccea_design.analysis.models import Models, designs_needed, one_thread, spread_rows, thinned
 from ccea_design.arrays import Floats, Ints
 from ccea_design.errors import log
 from ccea_design.report import explanation
@@ -65,7 +65,7 @@ def _predictions(summary: Summary, selection: Selection) -> dict[str, Any]:
     # A fit costs about the square of its designs, so the more quantities there are, the fewer designs each gets.
     affordable = math.isqrt(3 * effort.designs**2 // max(sum(not spec.is_exact(name) for name in names), 1))
     most = min(max(affordable, _FEWEST_DESIGNS, designs_needed(spec)), explanation.MOST_DESIGNS)
-    models = Models(spec, summary.outcomes, names, most, thinned(rows, most // 5))
+    models = Models(spec, summary.outcomes, names, spread_rows(summary.outcomes, most, thinned(rows, most // 5)))
     drivers = find_drivers(models, effort.predictions, table_positions(summary))
     return {
         "designs": len(models.x),

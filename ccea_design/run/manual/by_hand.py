@@ -16,10 +16,11 @@ from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, log, shown
 from ccea_design.importing.measurements import Measurement, from_names
 from ccea_design.results import Proposal, Stop
-from ccea_design.run import beliefs, finish, planning
+from ccea_design.run import finish, planning
 from ccea_design.run.budget import paid_for, whole
 from ccea_design.run.index import keys_of
 from ccea_design.run.manual import telling
+from ccea_design.run.manual.proposals import proposals
 from ccea_design.run.planning import Request
 from ccea_design.run.rounds import Rounds
 from ccea_design.run.run import OpenRun
@@ -52,9 +53,9 @@ def ask(
         raise InputError(f"count = {count} must be from 1 to {limits.BATCH:,}.")
     run.place_limits()
     designs = Rounds(run).hand_out(count)
-    proposals = beliefs.proposals(run.spec, designs, run.outcomes)
+    handed_out = proposals(run.spec, designs, run.outcomes)
     if before_storing:
-        before_storing(proposals)
+        before_storing(handed_out)
     given = [(d.number, d.variables) for d in designs if d.source in (DesignSource.BASELINE, DesignSource.START)]
     earlier = any(design.stage == Stage.ASKED for design in run.pending.values())
     cases = run.state.asked_cases if earlier else run.spec.cases
@@ -65,11 +66,11 @@ def ask(
     asked = sum(design.stage == Stage.ASKED for design in run.pending.values())
     if designs and whole(paid_for(run.outcomes.ledger)) + asked * run.spec.simulations_each > run.budget.limit:
         log.warning(f"With the pending designs, the run goes beyond its budget of {run.budget.limit:,}.")
-    return proposals
+    return handed_out
 
 
 def pending(spec: Spec, store: Store) -> list[Proposal]:
-    return beliefs.proposals(spec, store.designs(Stage.ASKED), finish.judged(spec, store))
+    return proposals(spec, store.designs(Stage.ASKED), finish.judged(spec, store))
 
 
 def tell(run: OpenRun, measurements: Sequence[Measurement]) -> telling.Told:

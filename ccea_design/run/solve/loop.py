@@ -20,7 +20,9 @@ from ccea_design.executors.base import Executor
 from ccea_design.interrupts import Interrupts
 from ccea_design.results import Stop
 from ccea_design.run import completion, planning
-from ccea_design.run.checks import reserve, verification
+from ccea_design.run.budget import cost_of
+from ccea_design.run.checks import reserve, sensitivities
+from ccea_design.run.checks.verification import Verifier
 from ccea_design.run.planning import Request
 from ccea_design.run.proposer import Round
 from ccea_design.run.rounds import Rounds
@@ -53,7 +55,7 @@ class Loop:
         self._deadline = time.monotonic() + (spec.run.time_limit or math.inf)
         self._dispatcher = Dispatcher(run, lambda: self._executor, interrupts, self._halted, self._seen)
         self._edits = fingerprint.EditWatch(source.files, spec.folder, source.fingerprint)
-        self._rounds = Rounds(run)
+        self._rounds, self._verifier = Rounds(run), Verifier()
         self.sweeper = Sweeper(run.work, source.keep if run.store.folder else "all", spec, run.outcomes)
         self.watchers = Watchers(run.project.registry, run.folder, lambda: run.outcomes)
         self._spelling, self._misspelt = Spelling(run.project, run.outcomes), list[InputError]()
@@ -117,26 +119,44 @@ class Loop:
     def _search(self, stop_early: bool, verify: bool) -> Stop:
         """Up to the part of the budget that is reserved for the checks; then on, with what they will not need."""
         run = self._run
-        run.budget = replace(run.budget, reserved=reserve.kept(run) if verify else 0)
-        stop = self._search_within_budget(stop_early)
-        if verify and stop == Stop.BUDGET and reserve.release(run):
-            run.budget = replace(run.budget, reserved=reserve.kept(run))
-            stop = self._search_within_budget(stop_early)
+        run.budget = replace(run.budget, reserved=reserve.kept(run, self._verifier) if verify else 0)
+        stop = self._search_with_pauses(stop_early) if verify else self._search_within_budget(stop_early)
+        if verify and stop == Stop.BUDGET and reserve.release(run, self._verifier):
+            run.budget = replace(run.budget, reserved=reserve.kept(run, self._verifier))
+            stop = self._search_with_pauses(stop_early)
         run.budget = replace(run.budget, reserved=0)
         return stop
+
+    def _search_with_pauses(self, stop_early: bool) -> Stop:
+        """Search within the budget. If fixed inputs have tolerances, pause now and then to learn what those do."""
+        run, reserved = self._run, self._run.budget.reserved
+        for pause in sensitivities.PAUSES if sensitivities.fixed_tolerances(run.spec) else ():
+            if (needed := sensitivities.cost_to_reach(run.outcomes, pause)) > run.budget.left:
+                break
+            if needed > 0:
+                run.budget = replace(run.budget, reserved=reserved + math.floor(run.budget.left - needed))
+                stop = self._search_within_budget(stop_early)
+                run.budget = replace(run.budget, reserved=reserved)
+                if stop != Stop.BUDGET:
+                    return stop
+            if 0 < cost_of(requests := sensitivities.missing(run.outcomes, pause)) <= run.budget.left:
+                if halted := self.simulate(requests):
+                    return halted
+                self._rounds.restore()
+        return self._search_within_budget(stop_early)
 
     def _after_search(self, ending: Stop) -> Stop | None:
         """The table may have moved to designs that lack a case, and its rows need their checks."""
         run, thorough = self._run, ending == Stop.EXHAUSTED
         if run.spec.refers_to_baseline and not run.spec.baseline_known:
             return None
-        stop = self.simulate(verification.retries(run.spec, run.outcomes)) if run.options.retry_failed else None
+        stop = self.simulate(self._verifier.retries(run.outcomes)) if run.options.retry_failed else None
         stop = stop or self._while_wanted(lambda: completion.missing_cases(run.spec, run.outcomes, thorough))
-        stop = stop or self._while_wanted(lambda: verification.requests(run.spec, run.outcomes))
+        stop = stop or self._while_wanted(lambda: self._verifier.requests(run.outcomes, run.budget.left))
         if thorough and not stop and completion.missing_cases(run.spec, run.outcomes, thorough):
             return self._hindrance()
         if ending == Stop.BUDGET and not stop and not self._halted():
-            return self.simulate(verification.spare_repeats(run.spec, run.outcomes, run.budget.left))
+            return self.simulate(self._verifier.spare_repeats(run.outcomes, run.budget.left))
         return stop
 
     def _while_wanted(self, plan: Callable[[], list[Request]]) -> Stop | None:

@@ -1,0 +1,52 @@
+"""Pending designs as users see them, with what the models predict for them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ccea_design.analysis.models import Models, latest_rows
+from ccea_design.arrays import Columns
+from ccea_design.config.spec import Spec
+from ccea_design.evaluation.outcomes import Outcomes
+from ccea_design.problem import with_vectors
+from ccea_design.results import Proposal
+from ccea_design.store.records import Design, to_rows, variables_of
+
+# Predictions are shown from this many designs on; earlier ones would only mislead.
+_FEWEST_TO_PREDICT = 5
+
+
+def proposals(spec: Spec, designs: Sequence[Design], outcomes: Outcomes | None) -> list[Proposal]:
+    """The designs with predictions, if there are `outcomes` enough to make any."""
+    if not designs:
+        return []
+    values = spec.encoding.completed(variables_of(designs), len(designs))
+    shown = values | {
+        name: np.where(off, np.array(None), values[name]) for name, off in spec.encoding.inactive(values).items()
+    }
+    return [
+        Proposal(
+            evaluation=design.number,
+            variables=with_vectors(dict(zip(shown, row)), spec.encoding.lengths),
+            predicted=own,
+        )
+        for design, row, own in zip(designs, to_rows(shown), _predicted(spec, values, len(designs), outcomes))
+    ]
+
+
+def _predicted(spec: Spec, values: Columns, count: int, outcomes: Outcomes | None) -> list[dict[str, dict[str, float]]]:
+    """For each design, the `value` and `std` of a measurement of each quantity, in the user's units."""
+    predicted: list[dict[str, dict[str, float]]] = [{} for _ in range(count)]
+    if not outcomes or outcomes.measured.sum() < _FEWEST_TO_PREDICT:
+        return predicted
+    names = list(dict.fromkeys(spec.quantities))
+    models = Models(spec, outcomes, names, latest_rows(outcomes), _FEWEST_TO_PREDICT)
+    mean, std = models.predict_values(values, count)
+    for name, value, spread in zip(names, mean.T, np.hypot(std, models.noise).T):
+        if models.is_log(name):
+            value, spread = 10**value, spread * np.log(10) * 10**value
+        for row in np.flatnonzero(np.isfinite(value + spread)).tolist():
+            predicted[row][name] = {"value": float(value[row]), "std": float(spread[row])}
+    return predicted
