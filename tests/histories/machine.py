@@ -32,13 +32,14 @@ LIFT, GUST, SIDE = ("lift", 1), ("gust", 2), ("side", 1.5)
 CASES = st.sampled_from(
     [(), (LIFT,), (LIFT, GUST), (LIFT, GUST, SIDE), (LIFT, ("gust", 2.5)), (GUST,), (("a", 2), LIFT)]
 )
-TOLERANCES = st.sampled_from([(), (), (("x", 0.25),), (("x", 0.125),)])
+TOLERANCES = st.sampled_from([(), (), (), (("x", 0.25),), (("load", 0.5),), (("x", 0.125), ("gain", 0.25))])
+SELDOM = st.sampled_from([False, False, False, True])
 EDITS = st.one_of(
     st.fixed_dictionaries({"cases": CASES}),
     st.fixed_dictionaries({"cases": CASES, "load": st.sampled_from([1, 2])}),
     st.fixed_dictionaries({"gain": st.sampled_from([1, 1.25])}),
     st.fixed_dictionaries({"limit": st.sampled_from([4, 2.5, 6, 0.004])}),
-    st.fixed_dictionaries({"tolerances": TOLERANCES, "noisy": st.sampled_from([False, False, False, True])}),
+    st.fixed_dictionaries({"tolerances": TOLERANCES, "noisy": SELDOM, "nominal": SELDOM}),
     st.fixed_dictionaries({"upper": st.sampled_from([3, 4]), "step": st.booleans()}),
     st.fixed_dictionaries(
         {
