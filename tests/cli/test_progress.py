@@ -5,6 +5,7 @@ import pytest
 import ccea_design
 from ccea_design import api
 from ccea_design.cli.progress import outlook
+from ccea_design.run.budget import Budget
 from ccea_design.run.solve.progress import Progress, Tracker
 
 DESIGN = """
@@ -38,7 +39,7 @@ def test_the_best_values_are_those_of_each_region(tmp_path, regions, lines):
     (tmp_path / "design.toml").write_text(DESIGN + regions)
     ccea_design.solve(tmp_path / "design.toml")
     summary, seen = api.inspect(tmp_path / "design.toml"), []
-    Tracker(summary.spec, summary.outcomes, 40, seen.append).tick(6, 0, False, None)
+    Tracker(summary.spec, summary.outcomes, Budget(40), seen.append).tick(6, 0, False, None)
     assert outlook(seen[0]) == lines
 
 

@@ -99,6 +99,12 @@ def test_a_corner_that_is_a_stored_design_is_free_and_so_is_a_design_that_was_a_
     assert (whole.stop, whole.evaluations, whole.spent) == ("exhausted", 13, len(bench.calls))
 
 
+def test_two_cases_whose_tolerances_meet_share_that_simulation(bench):
+    variables = {"x": [1, 4], "load": {"value": 1, "tolerance": 0.5}}
+    result = bench.solve({"variables": variables, "cases": LIFT | GUST}, budget=36)
+    assert 1.5 in {load for _, load in bench.calls} and result.spent == len(bench.calls)
+
+
 def test_a_row_holds_only_for_the_case_whose_input_it_states(bench):
     start = bench.start_file("x,Load_[kN],mass,sag,stress 2,1,2,0.125,1.5 1.2,1,1.2,0.5787,2.5 3,7,3,0.26,7")
     result = bench.solve({"cases": LIFT | GUST}, start, budget=2)

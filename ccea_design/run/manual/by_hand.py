@@ -124,7 +124,7 @@ def requests_for_own(run: OpenRun, loop: Loop, values: Values) -> list[Request]:
     if (row := index.best_row(values)) is not None:
         (design,) = planning.designs_at(index.outcomes, [row])
         failed = [] if index.outcomes.ok[row] else planning.again(ledger, design, ledger.find([design])[0])
-        return planning.distinct(run.spec, [*failed, *planning.missing(ledger, [design])])
+        return [*failed, *planning.missing(ledger, [design])]
     waiting = index.pending.get(keys_of(run.spec, [values])[0])
     if not waiting or waiting.names != tuple(run.spec.variables):
         waiting = Design(next(run.free_numbers()), DesignSource.USER, tuple(run.spec.variables), values)

@@ -92,8 +92,8 @@ class Loop:
         return Stop.INTERRUPTED if self._interrupts.asked else stop
 
     def simulate(self, requests: Sequence[Request]) -> Stop | None:
-        """Run as many of these as the budget allows. Returns what cut that short, if anything did."""
-        self._enqueue(requests)
+        """Run as many of these as the budget allows, the same inputs once. Returns what cut that short, or None."""
+        self._enqueue(planning.distinct(self._run.spec, requests))
         return None if self._wait(lambda: not self._dispatcher.outstanding) else self._hindrance()
 
     def prepare(self, designs: Sequence[Design]) -> list[Request]:
@@ -107,7 +107,7 @@ class Loop:
         if row is not None and run.outcomes.ok[row]:
             requests += planning.missing(run.outcomes.ledger, planning.designs_at(run.outcomes, [row]))
         requests += planning.reruns(run.outcomes, run.options.retry_failed, run.lacking, row)
-        if stop := self.simulate(planning.distinct(run.spec, requests)):
+        if stop := self.simulate(requests):
             return stop
         if (row := run.baseline_row()) is not None and run.outcomes.ok[row]:  # a retry may have mended one of its cases
             self.simulate(planning.missing(run.outcomes.ledger, planning.designs_at(run.outcomes, [row])))
