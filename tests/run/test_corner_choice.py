@@ -7,11 +7,12 @@ from ccea_design.run.checks.corner_choice import MOST_CORNERS, Forecast, next_co
 from ccea_design.space.corners import all_corners
 
 
-def forecast(model, size, deviation):
+def forecast(model, size, deviation, hinge=lambda s: np.zeros(len(s))):
     """`model` gives how far one side lies beyond its limit at the offsets (m, t)."""
     offsets, drawn = all_corners(size), model(np.zeros((1, size)))
     bends = (model(offsets) + model(-offsets)) / 2 - drawn
-    return Forecast(offsets, drawn, model(offsets)[:, None], bends[:, None], np.full((1, size), deviation), np.zeros(1))
+    columns = (values[:, None] for values in (model(offsets), bends, hinge(offsets)))
+    return Forecast(offsets, drawn, *columns, np.full((1, size), deviation), np.zeros(1))
 
 
 def simulated(expected, truth):
@@ -45,6 +46,13 @@ def test_a_slope_whose_sign_is_in_doubt_is_tried_at_both_ends():
 def test_a_kink_that_the_model_rounds_off_is_found_at_opposite_ends():
     expected = forecast(lambda s: 0.05 * (s[:, 0] - s[:, 1]) ** 2 - 1.5, 2, 0.001)
     assert [a + b for a, b in simulated(expected, lambda s: np.abs(s[:, 0] - s[:, 1]) - 1.5)] == [0]
+
+
+def test_one_simulation_on_the_rising_side_settles_a_hinge():
+    def flat(s):
+        return np.full(len(s), -1.0)
+
+    assert simulated(forecast(flat, 2, 0.001, lambda s: np.maximum(-s, 0).sum(axis=1)), flat) == [(-1, -1)]
 
 
 def test_a_surprise_at_one_corner_puts_the_others_in_doubt():

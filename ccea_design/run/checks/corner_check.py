@@ -88,7 +88,7 @@ class CornerChecker:
         moving = self._simulations.moving
         offsets, rows = np.unique(forecast.offsets * moving + 0.0, axis=0, return_index=True)
         predicted, bends, deviations = forecast.predicted[rows], forecast.bends[rows], forecast.deviations * moving
-        return Forecast(offsets, forecast.drawn, predicted, bends, deviations, forecast.noise)
+        return Forecast(offsets, forecast.drawn, predicted, bends, forecast.hinges[rows], deviations, forecast.noise)
 
     def _table(self, forecast: Forecast) -> Floats:
         """(c, K): what was seen at each of the forecast's offsets."""

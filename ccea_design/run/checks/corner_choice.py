@@ -1,12 +1,13 @@
 """Which corner of one design's tolerances to simulate next. `space.corners` defines offsets, and `sides` the sides.
 
 There are c offsets s, t tolerances and k sides. The models predict that a side changes by D(s) from the design as
-drawn. Its *bend* B(s) = (D(s) + D(-s)) / 2 is what opposite corners have in common. The models' error is a Gaussian
-process over the offsets, with the covariance
+drawn. Its *bend* B(s) = (D(s) + D(-s)) / 2 is what opposite corners have in common. H(s) is the rise that the models
+would miss if the design lay on a *hinge*, a kink that is flat on one side. Their error is a Gaussian process over the
+offsets, with g(s, s') = sum(v s s') and the covariance
 
-    size_error² D(s) D(s') + bend_error² B(s) B(s') + g(s, s') + g(s, s')² / sum(v),   where g(s, s') = sum(v s s').
+    size_error² D(s) D(s') + bend_error² B(s) B(s') + H(s) H(s') + g(s, s') + g(s, s')² / sum(v).
 
-The first two terms allow for an effect that has the right shape and the wrong size. The third allows for a wrong slope
+The first three terms allow for an effect of the right shape and the wrong size. The fourth allows for a wrong slope
 along each input, by the models' own variances v (t,). The last allows for a bend that the models do not see at all, as
 that of abs(a - b) at a = b. The process is conditioned on the design's simulated corners (Rasmussen and Williams 2006,
 eq. 2.19). An offset is *in doubt* while it may still break a limit.
@@ -38,14 +39,15 @@ class Forecast:
     """What the models say of one design's `offsets` (c, t), before any is simulated.
 
     `drawn` (k,) and `predicted` (c, k) are how far each side lies beyond its limit, as drawn and at each offset; both
-    are negative inside. `bends` (c, k) is B, `deviations` (k, t) the root of v, and `noise` (k,) the standard deviation
-    of one simulation.
+    are negative inside. `bends` (c, k) is B, `hinges` (c, k) is H, `deviations` (k, t) the root of v, and `noise` (k,)
+    the standard deviation of one simulation.
     """
 
     offsets: Floats
     drawn: Floats
     predicted: Floats
     bends: Floats
+    hinges: Floats
     deviations: Floats
     noise: Floats
 
@@ -78,7 +80,7 @@ def _one_side(forecast: Forecast, side: int, seen: Floats) -> tuple[Floats, Floa
     if len(known):  # errors beyond what the variances allow show those to be too small, at the other corners too
         variances = variances + max((np.mean(errors**2) - noise) / 2 - variances.sum(), 0.0) / len(variances)
     change, bend = predicted - forecast.drawn[side], forecast.bends[:, side]
-    sizes = np.nan_to_num(np.column_stack([_SIZE_ERROR * change, _BEND_ERROR * bend]))
+    sizes = np.nan_to_num(np.column_stack([_SIZE_ERROR * change, _BEND_ERROR * bend, forecast.hinges[:, side]]))
     slopes, total = forecast.offsets * np.sqrt(variances), max(variances.sum(), 1e-300)
     own, between = (slopes**2).sum(axis=1), slopes @ slopes[known].T
     own = (sizes**2).sum(axis=1) + own + own * (own / total)

@@ -41,8 +41,8 @@ _MOST_ONE_BY_ONE = 64
 _NEAREST_SIDES, _UNCERTAIN_INPUTS = 8, 5
 # A valley is looked for this far to either side of a design, in the unit cube: further than a model would round it off.
 _VALLEY_STEP = 0.25
-# A design lies in one if a side falls by less than this share of its rise to the other side.
-_LEAST_FALL = 0.1
+# One side counts as flat unless it falls by the first share of the rise on the other, or rises by the second.
+_FALLING, _RISING = 0.1, 0.5
 # Designs are predicted in blocks that hold about this many slopes, which bounds the memory.
 _SLOPES_AT_ONCE = 200_000
 
@@ -129,11 +129,14 @@ class _Around:
     def forecast(self) -> Forecast:
         """For the first design."""
         limits, drawn = self._models.sides.limits, self._by_models(self._rows, np.zeros((1, self._size)))[0]
-        deviations, noise = self._deviations(drawn)
+        deviations, hinges, noise = self._deviations(drawn)
         offsets = self._candidates(drawn, deviations)
         predicted, opposite = (corners.responses(self._by_models, self._rows, own)[0] for own in (offsets, -offsets))
         bends = (predicted + opposite) / 2 - drawn
-        return Forecast(offsets, drawn - limits, predicted - limits, bends, deviations, noise)
+        hidden = (
+            np.maximum(offsets, 0.0) @ np.maximum(hinges, 0.0).T + np.minimum(offsets, 0.0) @ np.minimum(hinges, 0.0).T
+        )
+        return Forecast(offsets, drawn - limits, predicted - limits, bends, hidden, deviations, noise)
 
     def _candidates(self, drawn: Floats, deviations: Floats) -> Floats:
         """(c, t): all corners, or those that may be the worst of a side; and points where a side turns round."""
@@ -156,8 +159,8 @@ class _Around:
             parts.append(around)
         return np.unique(np.vstack(parts), axis=0)
 
-    def _deviations(self, drawn: Floats) -> tuple[Floats, Floats]:
-        """(K, t) and (K,): how unsure each side's change is along each tolerance, and the noise of one simulation."""
+    def _deviations(self, drawn: Floats) -> tuple[Floats, Floats, Floats]:
+        """How unsure each side's change is along each tolerance (K, t), its hinges (K, t), and its noise (K,)."""
         regression, noisy = self._models.regression, self._models.spec.search.noisy
         variances, noise = np.zeros((self._size, self._numbers.shape[1])), np.zeros(self._numbers.shape[1])
         one_by_one = len(self._free) <= _MOST_ONE_BY_ONE
@@ -172,36 +175,41 @@ class _Around:
             shared = 0.0 if noisy else (at_design + noise**2) / max(len(self._free), 1)
             variances[self._free] = (added if one_by_one else added[0] / len(self._free)) + shared
         gains = self._gains(np.sqrt(variances.sum(axis=0) + noise**2), drawn)
-        deviations = np.sqrt(variances @ gains**2).T
+        deviations, hinges = np.sqrt(variances @ gains**2).T, np.zeros((len(drawn), self._size))
         if regression and len(self._free) and one_by_one:
-            deviations[:, self._free] = np.fmax(deviations[:, self._free], self._rounded_off(regression, drawn, gains))
+            valleys, hinges[:, self._free] = self._rounded_off(regression, drawn, gains)
+            deviations[:, self._free] = np.fmax(deviations[:, self._free], valleys)
         # Where no model has seen an input move, it may well take a side to its limit.
         unseen = [*(() if regression else self._free), *(() if self._models.effects else self._fixed)]
         deviations[:, unseen] = np.abs(self._models.sides.limits - drawn)[:, None] + 1e-100
-        return np.nan_to_num(deviations), np.sqrt(noise**2 @ gains**2) * noisy
+        return np.nan_to_num(deviations), hinges, np.sqrt(noise**2 @ gains**2) * noisy
 
-    def _rounded_off(self, regression: ElementRegression, drawn: Floats, gains: Floats) -> Floats:
-        """(K, free tolerances): the rise that the models miss if the design lies in a valley with a sharp bottom.
+    def _rounded_off(self, regression: ElementRegression, drawn: Floats, gains: Floats) -> tuple[Floats, Floats]:
+        """(K, free tolerances) each: the rise that the models miss at a kink, where they are flat and sure of that.
 
-        A model is flat at the bottom, and sure of that. The slope of the walls further out, one standard
-        deviation steeper than predicted, says what the rise may be.
+        The slope further out, one standard deviation steeper than predicted, says what the rise may be. The first
+        array is for a valley, which rises both ways. The second is for a hinge, such as the largest of two stresses,
+        which is flat on one side; its sign is that of the offset at which it rises.
         """
         rows, ends = 0 * self._free, np.eye(self._size)[self._free]
 
         def rise(x: Floats) -> Floats:
             return self._sides(rows, 0 * ends, regression.predict(x) - self._modelled) - drawn
 
-        near, walls, steepest = [], [], []
+        near, walls, steepest, centres = [], [], [], self._x[0, self._axes]
         for side, steps in ((-1.0, self._down[0]), (1.0, self._up[0])):
-            x, places = self._x[rows], (np.arange(len(rows)), self._axes)
-            x[places] = np.clip(x[places] + side * _VALLEY_STEP, 0.0, 1.0)
-            reach = np.maximum(np.abs(x[places] - self._x[0, self._axes]), np.abs(steps)) + 1e-300
-            share = (np.abs(steps) / reach)[:, None] * (x[places] != self._x[0, self._axes])[:, None]
+            x, outer = self._x[rows], np.clip(centres + side * _VALLEY_STEP, 0.0, 1.0)
+            x[np.arange(len(rows)), self._axes] = outer
+            reach = np.abs(outer - centres)  # a wall that a bound hides is unknown
+            share = (np.abs(steps) / np.where(reach > np.abs(steps), reach, np.nan))[:, None]
             walls.append(share * rise(x))
             steepest.append(walls[-1] + share * np.sqrt(regression.std(x) ** 2 @ gains**2))
             near.append(np.abs(rise(self._moved(rows, side * ends))))
-        in_valley = np.minimum(*walls) >= -_LEAST_FALL * np.maximum(*walls)
-        return np.asarray(np.where(in_valley, np.maximum(*steepest) - 2 * np.maximum(*near), 0.0).T)
+        missed = np.fmax(np.fmax(*steepest) - 2 * np.maximum(*near), 0.0)
+        lower, higher = np.minimum(*walls), np.maximum(*walls)
+        falls = lower < -_FALLING * higher
+        hinge = ~falls & (lower < _RISING * higher)
+        return np.where(falls | hinge, 0.0, missed).T, np.where(hinge, missed * np.sign(walls[1] - walls[0]), 0.0).T
 
     def _gains(self, steps: Floats, drawn: Floats) -> Floats:
         """(Q, K): how much each side changes for each number, if that is off by its step (Q,) to the worse side."""
