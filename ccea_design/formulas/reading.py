@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from ccea_design.formulas.calculator import Calculator
 from ccea_design.formulas.names import canonical, name_of
+from ccea_design.formulas.parser import Formula, parse_formula
 
 
 def behind(calculator: Calculator, names: Iterable[str]) -> Calculator:
@@ -18,6 +19,14 @@ def behind(calculator: Calculator, names: Iterable[str]) -> Calculator:
             wanted.update(_without_case(calculator, used) for used in formula.names)
             kept[name] = formula
     return dataclasses.replace(calculator, formulas=dict(reversed(kept.items())))
+
+
+def array_under(formula: Formula, function: str) -> Formula | None:
+    """The formula `a`, if this one is just `function(a)`."""
+    match formula.tree:
+        case ast.Call(func=ast.Name(id=name), args=[argument]) if name.lower() == function:
+            return parse_formula(ast.unparse(argument))
+    return None
 
 
 def inputs_read(calculator: Calculator, name: str) -> set[str]:

@@ -169,13 +169,13 @@ BEAM = {
 LOADED = BEAM | {"variables": BEAM["variables"] | {"load": {"value": 400, "tolerance": 40}}}
 
 
-def test_a_corner_is_simulated_only_in_the_case_that_needs_it():
+@pytest.mark.parametrize("formula", ["stress", "max(stress)"])
+def test_a_corner_is_simulated_only_in_the_case_that_needs_it(formula):
     calls, cases = [], {"light": {"load": 100}, "heavy": {"load": 400}}
-    result = ccea_design.solve(BEAM | {"cases": cases}, evaluate=counting(beam, calls), budget=60)
+    design = BEAM | {"cases": cases, "formulas": {"peak": formula}, "constraints": {"peak": {"max": 10}}}
+    result = ccea_design.solve(design, evaluate=counting(beam, calls), budget=60)
     assert [call["load"] for call in calls[2 * result.evaluations :]] == [400] * 4
-    assert all(
-        row.worst_case["stress"] == pytest.approx(400 / (row["w"] - 0.1) / row["h"] ** 2) for row in result.front
-    )
+    assert all(row.worst_case["peak"] == pytest.approx(400 / (row["w"] - 0.1) / row["h"] ** 2) for row in result.front)
 
 
 @pytest.mark.parametrize("cases", [{}, {"light": {"load": 200}, "heavy": {}}])

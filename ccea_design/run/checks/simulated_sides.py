@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from ccea_design.arrays import Columns, Floats, Ints
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.formulas.names import canonical
-from ccea_design.formulas.reading import behind, inputs_read
+from ccea_design.formulas.reading import array_under, behind, inputs_read
 from ccea_design.problem import Output
 from ccea_design.run.checks.sides import Sides
 
@@ -35,8 +36,17 @@ class SimulatedSides:
         for parts in spec.encoding.vectors.values():
             read.update(map(canonical, parts) if not read.isdisjoint(map(canonical, parts)) else ())
         self.read = [name for name in (*spec.variables, *spec.case_tolerances) if canonical(name) in read]
+        # An upper limit on max(a) is one on every element of a, and these have no kinks. The same goes for min(a).
+        self._limited, formulas = {name: name for name in names}, dict(self._calculator.formulas)
+        for name in [name for name in names if name in formulas]:
+            rule = spec.constraints[name]
+            extreme = "max" if np.isinf(rule.lower) else "min" if np.isinf(rule.upper) else ""
+            if elements := array_under(formulas[name], extreme):
+                self._limited[name] = f"\t{name}"  # no name of a design file has a tab
+                formulas[self._limited[name]] = elements
+        self._calculator = replace(self._calculator, formulas=formulas)
         scope = self._calculator(self._operands(outputs) | variables, 1)
-        self.constraints = {name: Sides.of(spec.constraints[name], scope[name]) for name in names}
+        self.constraints = {name: Sides.of(spec.constraints[name], scope[self._limited[name]]) for name in names}
         ends = np.cumsum([len(sides) for sides in self.constraints.values()]).tolist()
         self.columns = {name: slice(start, end) for name, start, end in zip(names, [0, *ends], ends)}
         self.limits = np.concatenate([sides.limits for sides in self.constraints.values()])
@@ -44,7 +54,7 @@ class SimulatedSides:
     def of_many(self, columns: Columns, count: int, names: list[str]) -> dict[str, Floats]:
         """(count, k) for each of the constraints `names`, from inputs and outputs as formulas take them."""
         scope = self._calculator(columns, count)
-        return {name: self.constraints[name].values(scope[name]) for name in names}
+        return {name: self.constraints[name].values(scope[self._limited[name]]) for name in names}
 
     def of_one(self, inputs: Columns, outputs: Mapping[str, Output]) -> Floats:
         """(K,), with NaN where an output is missing. A case's outputs have its name in front."""
