@@ -44,6 +44,14 @@ def missing_outputs(spec: Spec, case: str, outputs: Mapping[str, Output]) -> lis
     return [name for name in spec.needed_in(case) if canonical(name) not in given]
 
 
+def lost_outputs(spec: Spec, old: Simulation, new: Simulation) -> list[str]:
+    """The outputs that `old` gave and `new` lacks or has spoilt, if `new` cannot be used."""
+    if old.status != Status.OK or is_usable(spec, new):
+        return []
+    sound = [{name for name, value in one.outputs.items() if _is_sound(spec, name, value)} for one in (old, new)]
+    return sorted(sound[0] - sound[1])
+
+
 def needs_simulator(spec: Spec) -> list[bool]:
     """For each constraint, whether it depends on an output."""
     return [bool(spec.needs(name)) for name in spec.constraints]

@@ -13,7 +13,7 @@ import numpy as np
 from ccea_design.arrays import Ints
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed
-from ccea_design.evaluation.answers import missing_outputs
+from ccea_design.evaluation.answers import is_usable, missing_outputs
 from ccea_design.evaluation.inputs import slots
 from ccea_design.evaluation.ledger import Found, Ledger
 from ccea_design.problem import Output
@@ -73,7 +73,9 @@ def _side_by_side(ledger: Ledger, design: Design, found: Found) -> tuple[Simulat
         return last._replace(design=design, slot=ONLY), coverage
     failed = {case: part for case, part in parts.items() if part.status != Status.OK}
     message = next((f"case {case}: {part.message}" for case, part in (failed or parts).items() if part.message), "")
-    if counted and not failed and (missing := [slot.case for slot in found if slot.case not in parts]):
+    missing = [slot.case for slot in found if slot.case not in parts]
+    # No further case can mend a design that one of its cases has failed.
+    if counted and missing and all(is_usable(ledger.spec, part) for part in parts.values()):
         tried = [f", whose last try failed: {every[case].message}" for case in missing[-1:] if case in every]
         message, coverage = f"not yet simulated in the case {listed(missing)}{''.join(tried)}", Coverage.SOME
     row = last._replace(

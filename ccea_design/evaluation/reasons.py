@@ -41,13 +41,23 @@ def penalty(spec: Spec, y: Floats) -> str:
 def failure(spec: Spec, outputs: Columns, values: Values, y: Floats, row: int) -> str:
     cells = _cells(outputs, row)
     bad = [name for name, value in zip(spec.quantities, y[row]) if np.isnan(value)]
-    if missing := list(dict.fromkeys(output for own in missing_behind(spec, outputs, row, bad) for output in own)):
-        return f"the simulator did not return {listed(missing)}"
+    sources = dict.fromkeys(output for name in bad for output in _sources(spec, name))
+    suspects = [(output, cells[canonical(output)]) for output in sources if canonical(output) in cells]
+    if missing := [output for output in sources if canonical(output) not in cells]:
+        # A case that gave nothing may not have been simulated, so the others are blamed first.
+        heard = {"", *(spec.split_case(name)[0] for name in cells_at(outputs, row))}
+        left_out = [output for output in missing if spec.split_case(output)[0] in heard]
+        spoilt = "" if left_out else _first_unusable(suspects)
+        return spoilt or f"the simulator did not return {listed(left_out or missing)}"
     if values.faults[row]:
         return str(values.faults[row])
-    suspects = {output: cells[canonical(output)] for name in bad for output in _sources(spec, name)}
     own = (values.constraints | values.objectives)[bad[0]].item(row)
-    for name, cell in [*suspects.items(), (bad[0], own)]:
+    not_positive = f"{bad[0]} = {shown(own)} is not above 0, which log = true needs"
+    return _first_unusable([*suspects, (bad[0], own)]) or not_positive
+
+
+def _first_unusable(cells: Iterable[tuple[str, object]]) -> str:
+    for name, cell in cells:
         if isinstance(cell, array):
             if not len(cell) or not np.isfinite(cell).all():
                 return (
@@ -57,7 +67,7 @@ def failure(spec: Spec, outputs: Columns, values: Values, y: Floats, row: int) -
             return (
                 f"{name} = {shown(cell)} {'is too large to use' if np.isfinite(number) else 'is not a finite number'}"
             )
-    return f"{bad[0]} = {shown(own)} is not above 0, which log = true needs"
+    return ""
 
 
 def _cells(outputs: Columns, row: int) -> dict[str, object]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from ccea_design.config.cases import Cases
 from ccea_design.config.spec import Spec
@@ -41,6 +43,45 @@ def by_case(
         same = own.keys() == set(inputs) and _agrees(slot, own)
         found[slot if same else replace(slot, inputs=tuple(own.items()))] = outputs
     return found or {replace(like, inputs=tuple(stated.items())): {name: v for case, name, v in named if not case}}
+
+
+def cases_among(spec: Spec, names: Collection[str]) -> list[str]:
+    """The words that stand before every needed output in these column names, as `gust` does in `gust.stress`."""
+    words = dict.fromkeys(name.partition(".")[0] for name in names if "." in name and not name.startswith("output."))
+    return [word for word in words if spec.needed and all(f"{word}.{name}" in names for name in spec.needed)]
+
+
+def present_names(spec: Spec, cases: Cases) -> dict[str, str]:
+    """For the `cases` of another run, the present case with the same values; or "" where those are now fixed values.
+
+    One whose values have changed keeps its name. One that has no place in the design file is left out.
+    """
+    wanted = slots(spec)
+    if not spec.cases:
+        fixed = tuple((name, d.decode(np.zeros(1)).item(0)) for name, d in spec.variables.items() if d.fixed)
+        wanted = [Slot(inputs=fixed)]
+    same = {
+        case: slot.case
+        for case, own in cases.items()
+        for slot in wanted
+        if _agrees(slot, own) and own.keys() <= dict(slot.inputs).keys()
+        if not spec.cases or len(own) == len(slot.inputs)
+    }
+    return {case: case for case in cases if case in spec.cases and case not in same.values()} | same
+
+
+def renamed(spec: Spec, names: Collection[str], cases: Collection[str], now: Mapping[str, str]) -> dict[str, str]:
+    """The present names of the columns of a file that was written for other `cases`, which are `now` called so.
+
+    A plain column beside those of the cases is left out: it has their worst value, which holds for no other inputs.
+    """
+    parts = {name: name.partition(".")[::2] for name in names if name.partition(".")[0] in cases and "." in name}
+    worst = {rest for _, rest in parts.values()}
+    return {name: name for name in names if name not in parts and name not in worst} | {
+        name: f"{now[case]}.{rest}" if now[case] else rest
+        for name, (case, rest) in parts.items()
+        if case in now and rest not in spec.tables["formulas"]
+    }
 
 
 def names_cases(spec: Spec, row: Mapping[str, Output]) -> bool:

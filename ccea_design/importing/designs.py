@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from ccea_design.config.text import read_bytes
 from ccea_design.errors import InputError, counted, hint, listed, shown
 from ccea_design.evaluation.answers import missing_outputs
 from ccea_design.evaluation.judge import OTHER_CASES
-from ccea_design.importing.case_results import by_case, case_inputs, names_cases
+from ccea_design.importing.case_results import by_case, case_inputs, cases_among, names_cases, present_names, renamed
 from ccea_design.importing.cells import is_worded
 from ccea_design.importing.columns import Columns, raise_mistakes, read_columns
 from ccea_design.importing.headers import Layout, Names, renaming
@@ -52,7 +52,8 @@ class Known(NamedTuple):
 class Start:
     """`remarks` are what the user should hear about rows and columns that are not used as they may expect.
 
-    `stated` are the variables that have a column. `cases` are those of the run that wrote the file, if one did.
+    `stated` are the variables that have a column. `cases` are those of the run that wrote the file, if one did, under
+    their present names.
     """
 
     name: str = ""
@@ -68,7 +69,8 @@ class Start:
         return f"{self.name} has {counted(len(usable) - waiting, 'design')} with outputs and {waiting:,} without{rest}"
 
 
-def read_start(spec: Spec) -> Start:
+def read_start(spec: Spec, cases: Cases | None = None) -> Start:
+    """`cases` are those of the run that wrote the file, if one did."""
     if spec.search.start is None:
         return Start()
     path = start_path(spec.folder, spec.search.start)
@@ -76,7 +78,7 @@ def read_start(spec: Spec) -> Start:
         data = read_bytes(path, limits.START_BYTES)
     except InputError as error:
         raise InputError(f"search.start: {error}") from error
-    return parse_start(data, path.name, spec)
+    return parse_start(data, path.name, spec, cases)
 
 
 def start_path(folder: Path, name: str) -> Path:
@@ -85,13 +87,21 @@ def start_path(folder: Path, name: str) -> Path:
     return path / "evaluations.csv" if os.path.isfile(path / "evaluations.csv") else path
 
 
-def parse_start(data: bytes, name: str, spec: Spec) -> Start:
+def parse_start(data: bytes, name: str, spec: Spec, cases: Cases | None = None) -> Start:
     """Raises the mistakes in the file, each with its line."""
     table = read_columns(data, name, spec)
-    designs = _designs(table, spec)
-    remarks = [*_remarks(spec, table.layout, designs, table.asides), *_suspects(spec, designs)]
+    titles, cases = [*table.layout.known, *table.layout.further], cases or {}
+    had = list(cases) or cases_among(spec, set(titles))
+    now = present_names(spec, cases) if cases else {case: case for case in had if case in spec.cases}
+    as_written = not (had and spec.needed) or all(now.get(case) == case for case in had)
+    names = {title: title for title in titles} if as_written else renamed(spec, titles, had, now)
+    foreign = not (as_written or now)
+    designs = _designs(table, spec, names, foreign)
+    layout = table.layout if as_written else replace(table.layout, known=dict.fromkeys(names.values(), 0), further={})
+    remarks = [*_remarks(spec, layout, designs, table.asides, sorted(had) * foreign), *_suspects(spec, designs)]
     stated = frozenset(spec.variables.keys() & table.layout.known.keys())
-    return Start(name, designs, [f"{name}: {remark}" for remark in remarks], stated)
+    meant = {now[case]: own for case, own in cases.items() if now.get(case)}
+    return Start(name, designs, [f"{name}: {remark}" for remark in remarks], stated, meant)
 
 
 def results_of(
@@ -99,14 +109,15 @@ def results_of(
 ) -> dict[Slot, dict[str, Output]]:
     """The load cases for which a row has a whole result. There are none if it leaves open which it is for."""
     found = by_case(spec, row, meant=cases)
-    if is_final:
-        return found
+    if is_final:  # a design that was given up says nothing of a case that it was not tried in
+        return {slot: outputs for slot, outputs in found.items() if outputs.keys() & set(spec.needed)} or found
     if len(found) > 1 and spec.needed and not names_cases(spec, row):
         return {}
     return {slot: outputs for slot, outputs in found.items() if not missing_outputs(spec, slot.case, outputs)}
 
 
-def _designs(table: Columns, spec: Spec) -> list[Known]:
+def _designs(table: Columns, spec: Spec, names: Mapping[str, str], foreign: bool) -> list[Known]:
+    """`names` are those of the columns that count. In a `foreign` file, nothing holds for the present inputs."""
     reader, count = table.reader, len(table.rows)
     failures = table.failures("in the start file")
     if (marker := spec.search.start_failed) is not None:
@@ -125,8 +136,10 @@ def _designs(table: Columns, spec: Spec) -> list[Known]:
     for name in () if reader.mistakes else spec.encoding.conditions:
         empty = [line for line, value in zip(reader.lines, variables[name]) if value is None]
         reader.mistakes += [(line, f"{name} is empty, though its `when` holds. Give it a value.") for line in empty]
-    outputs = table.outputs(failures)
+    outputs = {names[name]: column for name, column in table.outputs(failures).items() if name in names}
     raise_mistakes(reader.place, reader.mistakes)
+    if foreign:
+        outputs, failures = {}, [""] * count
 
     # As another run records a design that its simulator gave up after a first stage.
     verdicts = zip(table.cells("status"), table.cells("feasible"))
@@ -193,13 +206,19 @@ def _allowed(spec: Spec, variables: dict[str, list[Any]], between: bool = False)
         }
 
 
-def _remarks(spec: Spec, layout: Layout, designs: list[Known], asides: list[int]) -> list[str]:
+def _remarks(spec: Spec, layout: Layout, designs: list[Known], asides: list[int], foreign: list[str]) -> list[str]:
+    """`foreign` has the load cases that the file was written for, if the design file has none of them."""
     remarks = [] if designs else ["there is no design under the headers."]
     if asides:
         remarks.append(f"passed over {counted(len(asides), 'row')} with no design (line {listed(asides, 6)}).")
     missing = _lacking(spec, layout.known)
     advice = renaming(missing[0], list(layout.further)[:200]) if missing else ""
-    if missing and (advice or len(missing) < len(_lacking(spec, ()))):
+    if foreign:
+        remarks.append(
+            f"its outputs are for the load {'cases' if len(foreign) > 1 else 'case'} {listed(foreign)}, and not for "
+            "the present inputs, so every row must be simulated."
+        )
+    elif missing and (advice or len(missing) < len(_lacking(spec, ()))):
         usable = any(design.outputs and not design.is_final for design in designs)
         effect = "those cases are simulated where they matter" if usable else "every row must be simulated"
         remarks.append(f"there is no column for {listed(missing)}, so {effect}.{advice}")

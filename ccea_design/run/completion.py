@@ -20,11 +20,25 @@ from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.preference.dominance import dominated_by
 from ccea_design.run.planning import Request, designs_at, distinct, missing
 
+# Each choice judges the whole run, so a long one is completed in about this many steps, and not a table at a time.
+_MOST_ROUNDS = 40
+
 
 def missing_cases(spec: Spec, outcomes: Outcomes, thorough: bool = False) -> list[Request]:
     """`thorough` asks for every design that its known cases do not rule out, as when no other design is left."""
-    rows = not_ruled_out(spec, outcomes) if thorough else wanted_rows(spec, outcomes)
+    rows = not_ruled_out(spec, outcomes) if thorough else _with_neighbours(spec, outcomes, wanted_rows(spec, outcomes))
     return distinct(spec, missing(outcomes.ledger, designs_at(outcomes, rows)))
+
+
+def _with_neighbours(spec: Spec, outcomes: Outcomes, rows: Ints) -> Ints:
+    """In a long run, also the designs nearest to these in their objectives, which would take their places."""
+    if not len(rows) or (room := len(outcomes.numbers) // _MOST_ROUNDS - len(rows)) <= 0:
+        return rows
+    others = np.setdiff1d(not_ruled_out(spec, outcomes), rows)
+    f = np.nan_to_num(outcomes.so_far[np.concatenate([rows, others]), : len(spec.objectives)])
+    f /= np.where((span := np.ptp(f, axis=0)) > 0, span, 1.0)
+    distance = np.min([np.linalg.norm(f[len(rows) :] - own, axis=1) for own in f[: len(rows)]], axis=0)
+    return np.concatenate([rows, others[np.argsort(distance, kind="stable")[:room]]])
 
 
 def not_ruled_out(spec: Spec, outcomes: Outcomes) -> Ints:

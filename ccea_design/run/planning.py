@@ -17,7 +17,7 @@ from ccea_design.evaluation.inputs import draw_of, keys_of, slots
 from ccea_design.evaluation.ledger import Found, Ledger
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.states import DesignSource, Status
-from ccea_design.store.records import ONLY, Design, Simulation, Simulations, Slot, Stage, to_rows
+from ccea_design.store.records import ONLY, Design, Origin, Simulation, Simulations, Slot, Stage, to_rows
 
 
 class Request(NamedTuple):
@@ -75,7 +75,14 @@ def reruns(outcomes: Outcomes, every: bool, wanted: Collection[int], baseline: i
     requests = (
         request for design, found in zip(designs, ledger.find(designs)) for request in again(ledger, design, found)
     )
-    return distinct(ledger.spec, requests)
+    short, lacking = set(fields["id"][cut_short].tolist()), set(wanted)
+
+    def is_due(request: Request) -> bool:
+        """Unless asked, a case that failed for a reason of its own is not run again with the others."""
+        imported = request.design.number in lacking and all(one.origin == Origin.IMPORTED for one in request.replaces)
+        return every or imported or any(one.id in short or ledger.is_excused(one) for one in request.replaces)
+
+    return distinct(ledger.spec, filter(is_due, requests))
 
 
 def distinct(spec: Spec, requests: Iterable[Request]) -> list[Request]:

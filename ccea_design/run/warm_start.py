@@ -6,24 +6,27 @@ Rows are recognised by their variables, so the file may be edited, sorted or ren
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, SimulatorError, counted, listed, log, shown
+from ccea_design.evaluation.answers import missing_outputs
 from ccea_design.importing.designs import Known, Start, read_start, start_path
 from ccea_design.run.baseline import nearest_allowed
 from ccea_design.run.imports import NEW, Imports, new_imports
 from ccea_design.run.index import Index, handed_out, keys_of
+from ccea_design.run.planning import designs_at
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.simulators import fingerprint
 from ccea_design.simulators.project import Project
 from ccea_design.space.domains import Interval
-from ccea_design.states import DesignSource
+from ccea_design.states import DesignSource, Status
 from ccea_design.store import database
 from ccea_design.store.records import Design, Values, from_rows
+from ccea_design.store.state import RunState
 
 
 @dataclass
@@ -37,22 +40,20 @@ class Given:
 
 def read(project: Project) -> Start:
     """The start file. If it is one of another run's files, that run's store says what its results are of."""
-    spec, start = project.spec, read_start(project.spec)
-    if spec.search.start is None or not any(row.outputs for row in start.designs):
-        return start
-    with (
-        suppress(InputError, SimulatorError),
-        database.reading(folder := start_path(spec.folder, spec.search.start).parent) as store,
-    ):
-        source, state = project.source, store.state
-        before, now = fingerprint.comparable(state.simulator or {}, source.fingerprint, source.earlier_fingerprint)
-        start = replace(start, cases=(state.design or {}).get("tables", {}).get("cases", {}))
-        if before and now and before != now:
-            start.remarks.append(
-                f"{folder.name} was made with another simulator: {listed(fingerprint.differences(before, now))}. "
-                "Its results are imported as they are, and may stand in the table. If this simulator would give "
-                "others, start from a copy of its front.csv without the output columns."
-            )
+    spec, source, state = project.spec, project.source, RunState()
+    if spec.search.start is None:
+        return Start()
+    folder = start_path(spec.folder, spec.search.start).parent
+    with suppress(InputError, SimulatorError, OSError), database.reading(folder) as store:
+        state = store.state
+    start = read_start(spec, (state.design or {}).get("tables", {}).get("cases", {}))
+    before, now = fingerprint.comparable(state.simulator or {}, source.fingerprint, source.earlier_fingerprint)
+    if before and now and before != now and any(row.outputs for row in start.designs):
+        start.remarks.append(
+            f"{folder.name} was made with another simulator: {listed(fingerprint.differences(before, now))}. "
+            "Its results are imported as they are, and may stand in the table. If this simulator would give "
+            "others, start from a copy of its front.csv without the output columns."
+        )
     return start
 
 
@@ -92,9 +93,26 @@ def given_designs(spec: Spec, start: Start, store: database.Store, index: Index,
         else:
             continue
         count += position >= len(first)
+    given.lacking += _lacking_in_a_case(spec, index, measured)
     if count and spec.manual is None:
         log.info(f"{start.name}: {counted(count, 'design')} to simulate first, as far as the budget allows.")
     return given
+
+
+def _lacking_in_a_case(spec: Spec, index: Index, keys: set[int]) -> list[int]:
+    """Of the designs `keys`, those with an imported case that lacks an output which is needed now."""
+    outcomes = index.outcomes
+    rows = [row for key in keys for row in index.finished.get(key, [])] if spec.cases and not outcomes.ok.all() else []
+    designs = designs_at(outcomes, sorted(row for row in rows if outcomes.imported[row] and not outcomes.ok[row]))
+    return [
+        design.number
+        for design, found in zip(designs, outcomes.ledger.find(designs))
+        if any(
+            one.status == Status.OK and missing_outputs(spec, slot.case, one.outputs)
+            for slot, own in found.items()
+            for one in own
+        )
+    ]
 
 
 def _from_baseline(spec: Spec) -> list[tuple[DesignSource, Values]]:

@@ -99,7 +99,7 @@ class _Telling:
         self._new: dict[int, dict[tuple[int, str], Simulation]] = {}  # by number, and by repeat and case
         self._replaced: set[int] = set()
         self._checks: list[Simulation] = []
-        self._matched: set[tuple[int, int]] = set()
+        self._matched: set[tuple[int, int, str]] = set()  # by number, repeat and case
         self._by_key: dict[int, int] | None = None
         self._remarks: list[str] = []
         self.mistakes: list[str] = []
@@ -111,7 +111,7 @@ class _Telling:
         if not (old := self._design(measurement.number)) or old.stage == Stage.QUEUED:  # nobody has seen that one
             self.mistakes.append(measurement.place + _unknown(self._run, measurement.number))
             return True
-        free = (repeat for repeat in range(_UNNUMBERED) if (old.number, repeat) not in self._matched)
+        free = (repeat for repeat in range(_UNNUMBERED) if self._is_unclaimed(old, repeat, measurement))
         repeat = self._known_as(old, measurement, _UNNUMBERED) if only_if_known else next(free, 0)
         if repeat is None:
             return False
@@ -137,14 +137,25 @@ class _Telling:
             number = self._numbers().setdefault(keys_of(self._spec, [design.values])[0], -1 - len(self._new))
             design = self._design(number) or design._replace(number=number)
         if (repeat := self._known_as(design, measurement, math.inf)) is None:
-            last = max([_UNNUMBERED - 1, *(one.slot.repeat for one in self._own(design.number))])
-            repeat = last + 1 if design.stage == Stage.FINISHED else 0
+            cases = self._cases_of(measurement)
+            found = {slot: own for slot, own in self._found(design).items() if slot.case in cases}
+            repeats = [one.slot.repeat for own in found.values() for one in own]
+            further = repeats and (design.stage == Stage.FINISHED or not self._lacking(found))
+            repeat = max(_UNNUMBERED - 1, *repeats) + 1 if further else 0
         self._take(design, repeat, measurement)
+
+    def _cases_of(self, measurement: Measurement) -> list[str]:
+        """The load cases that it says something about. A design may have a row for each."""
+        given = by_case(self._spec, measurement.outputs or {}).items()
+        return [slot.case for slot, own in given if own or measurement.failure_in(slot.case) or not slot.case]
+
+    def _is_unclaimed(self, design: Design, repeat: int, measurement: Measurement) -> bool:
+        return self._matched.isdisjoint((design.number, repeat, case) for case in self._cases_of(measurement))
 
     def _known_as(self, design: Design, measurement: Measurement, below: float) -> int | None:
         """The stored measurement that this one repeats digit for digit, unless another row has done so."""
         for repeat in sorted({one.slot.repeat for one in self._own(design.number)}):
-            unclaimed = repeat < below and (design.number, repeat) not in self._matched and not measurement.is_empty
+            unclaimed = repeat < below and not measurement.is_empty and self._is_unclaimed(design, repeat, measurement)
             if unclaimed and self._is_known(design, repeat, measurement):
                 return repeat
         return None
@@ -179,7 +190,7 @@ class _Telling:
             self._warn_of(design)
 
     def _take(self, design: Design, repeat: int, measurement: Measurement) -> None:
-        self._matched.add((design.number, repeat))
+        self._matched |= {(design.number, repeat, case) for case in self._cases_of(measurement)}
         if self._is_known(design, repeat, measurement) and design.stage != Stage.CANCELLED:
             self.told.known += 1
             return

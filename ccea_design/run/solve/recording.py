@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ccea_design.arrays import Floats
+from ccea_design.errors import listed
+from ccea_design.evaluation.answers import lost_outputs
 from ccea_design.evaluation.inputs import keys_in, keys_of, slot_from, slots
 from ccea_design.evaluation.judge import judge
 from ccea_design.evaluation.ledger import Ledger
@@ -20,6 +22,7 @@ from ccea_design.run import planning
 from ccea_design.run.planning import Request
 from ccea_design.run.run import OpenRun
 from ccea_design.simulators.base import Reply
+from ccea_design.states import Status
 from ccea_design.store.records import ONLY, Design, Designs, Facts, Simulation, Simulations, variables_of
 
 
@@ -44,13 +47,16 @@ class Recorder:
         }
         simulations, replaced = [], list[int]()
         for request, reply, folder in answers:
-            design, slot, cost, status = request.design, request.slot, request.cost, reply.status
+            design, slot, cost = request.design, request.slot, request.cost
+            status, message = reply.status, reply.message
             if request.replaces:
+                if status == Status.OK and (lost := self._lost(request, reply)):
+                    status, message = Status.FAILED, f"when it was run again, there was no value for {listed(lost)}"
                 cost, gone = planning.stored_as(request, status)
                 replaced += gone
             if design.number in stored:
                 design, slot = stored[design.number], slot_from(stored[design.number], design, slot)
-            ending = status, reply.message, reply.seconds, timeout
+            ending = status, message, reply.seconds, timeout
             simulations.append(Simulation(design, reply.outputs, *ending, slot=slot, cost=cost, folder=folder))
         saved = run.store_simulated(simulations, ended, replaced, moved)
         for key, id_ in zip(keys_of(run.spec, saved), saved.fields["id"].tolist()):
@@ -59,6 +65,11 @@ class Recorder:
             saved = Simulations.joined([saved])
             return self._judged(Facts(Designs.behind(saved), saved))
         return self._judged(Facts(Designs.of(ended), self._stored_for(ended)))
+
+    def _lost(self, request: Request, reply: Reply) -> list[str]:
+        """What a useless answer would take from those that it replaces, such as NaN in an outage."""
+        new = Simulation(request.design, reply.outputs, slot=request.slot)
+        return sorted({name for old in request.replaces for name in lost_outputs(self._run.spec, old, new)})
 
     def _judged(self, facts: Facts) -> Outcomes:
         outcomes = judge(self._run.spec, facts, self._objectives)

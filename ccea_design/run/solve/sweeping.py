@@ -7,11 +7,14 @@ import numpy as np
 from ccea_design.analysis.table import Table
 from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.config.spec import Spec
+from ccea_design.evaluation.answers import is_usable
+from ccea_design.evaluation.ledger import Ledger
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.preference.dominance import dominated_by
 from ccea_design.preference.penalties import may_be_made_up
 from ccea_design.run.solve.work_folders import WorkFolders
 from ccea_design.states import DesignSource
+from ccea_design.store.records import Purpose
 
 
 def beaten(state: Ints, f: Floats, new: Mask, winners: Floats) -> Mask:
@@ -22,6 +25,13 @@ def beaten(state: Ints, f: Floats, new: Mask, winners: Floats) -> Mask:
     """
     unusable = new & np.isin(state, [State.INFEASIBLE, State.FAILED, State.PENALISED]) | (state == State.EXCUSED)
     return np.asarray(((state <= State.INFEASIBLE) & dominated_by(f, winners)) | (unusable & bool(len(winners))))
+
+
+def _failed_checks(ledger: Ledger) -> list[str]:
+    """The folders of the corners and repeats that failed."""
+    slots = ledger.simulations.fields["slot"].tolist()
+    checks = (ledger.simulations.at(row) for row, slot in enumerate(slots) if slot.purpose != Purpose.DESIGN)
+    return [one.folder for one in checks if not is_usable(ledger.spec, one)]
 
 
 class Sweeper:
@@ -56,9 +66,8 @@ class Sweeper:
             return
         rows = np.flatnonzero(np.isin(outcomes.numbers, list(self._work.numbers())))
         if self._keep == "failed":
-            self._work.remove(
-                set(outcomes.numbers[rows[(outcomes.ok & (outcomes.state != State.INCOMPLETE))[rows]]].tolist())
-            )
+            succeeded = outcomes.numbers[rows[(outcomes.ok & (outcomes.state != State.INCOMPLETE))[rows]]]
+            self._work.remove(set(succeeded.tolist()), _failed_checks(outcomes.ledger))
             return
         front = table.front.rows.tolist() if table.front else []
         winners = [row for row, own in table.checked.items() if own.is_complete] if table.checked else front

@@ -64,9 +64,10 @@ class WorkFolders:
             return name
         return aside
 
-    def remove(self, numbers: Collection[int]) -> None:
-        """All folders of these designs, with those of their repeats and corners."""
-        for name in [name for name, number in self._names().items() if number in numbers] if numbers else ():
+    def remove(self, numbers: Collection[int], spared: Iterable[str] = ()) -> None:
+        """All folders of these designs, with those of their repeats and corners, but for those that hold `spared`."""
+        names = {name for name, number in self._names().items() if number in numbers} if numbers else set()
+        for name in names - {folder.partition("/")[0] for folder in spared}:
             with suppress(OSError):  # a folder that stays costs only room
                 cleared(self.root / name)
 
