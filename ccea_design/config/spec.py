@@ -71,6 +71,8 @@ class Spec:
     manual: tuple[str, ...] | None
     tables: dict[str, Any]
     baseline_known: bool = False
+    # The value of a case's input in the simulations from before it was one.
+    case_earlier: Mapping[str, Value] = dataclasses.field(default_factory=dict)
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restored` needs to show a run without its design file or its plugin."""
@@ -80,6 +82,7 @@ class Spec:
             "tables": {**self.tables, "search": search},
             "rounding": self.rounding,
             "command_outputs": self.command_outputs,
+            "case_earlier": self.case_earlier,
         }
 
     @classmethod
@@ -87,6 +90,7 @@ class Spec:
         spec = build_spec(Document(snapshot["tables"], str(folder), folder), None, snapshot["simulated"])
         if (named := snapshot.get("command_outputs")) is not None:
             spec = dataclasses.replace(spec, command_outputs=tuple(named))
+        spec = dataclasses.replace(spec, case_earlier=snapshot.get("case_earlier", {}))
         return spec.rounded({name: Rounding(*rule) for name, rule in snapshot.get("rounding", {}).items()})
 
     def rounded(self, roundings: Mapping[str, Rounding]) -> Spec:
@@ -299,12 +303,19 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
         command_outputs=_named_outputs(data.get("command")),
         simulated=simulated,
         manual=None,
+        case_earlier=_case_earlier(data.get("variables", {}), cases),
         tables={"title": title, **tables, **as_given, "regions": data.get("regions", [])},
     )
     _check_shapes(document, spec)
     spec = _made_by_hand(document, spec, manual) if manual and problem is None else spec
     document.raise_faults()
     return spec
+
+
+def _case_earlier(variables: Mapping[str, Any], cases: Cases) -> dict[str, Value]:
+    own = {name: variables.get(name) for inputs in cases.values() for name in inputs}
+    given = {name: entry.get("earlier") for name, entry in own.items() if isinstance(entry, Mapping)}
+    return {name: value for name, value in given.items() if isinstance(value, Value)}
 
 
 def _named_outputs(command: object) -> tuple[str, ...] | None:

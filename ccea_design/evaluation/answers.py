@@ -24,7 +24,7 @@ def is_usable(spec: Spec, simulation: Simulation) -> bool:
     """Whether it gave all that its case must give, or else a broken constraint that makes the rest needless."""
     if simulation.status != Status.OK:
         return False
-    inputs = simulation.inputs
+    inputs = {**spec.case_earlier, **simulation.inputs}
     case = next((case for case, own in spec.cases.items() if own.items() <= inputs.items()), simulation.slot.case)
     given = {canonical(name): value for name, value in simulation.outputs.items()}
     needed = {name: given.get(canonical(name)) for name in spec.needed_in(case)}

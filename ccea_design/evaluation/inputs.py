@@ -63,6 +63,9 @@ def keys_of(spec: Spec, simulations: Simulations) -> list[int]:
 def _keys(spec: Spec, inputs: Columns, count: int) -> list[int]:
     """A sum of a hash for each name and value, so that neither their order nor an absent name matters."""
     inputs = inputs | spec.encoding.completed(inputs, count)
+    for name, value in spec.case_earlier.items():
+        column = inputs.get(name, np.full(count, None)).astype(object)
+        inputs[name] = np.where(column == np.array(None), np.array(value, dtype=object), column)
     bits = np.array([_bits(column) for column in inputs.values()])
     mixed = bits ^ np.array([_digest(name) for name in inputs], dtype=np.uint64)[:, None]
     for shift, factor in _MIXING:

@@ -81,7 +81,8 @@ class Ledger:
         if self._turned_variables:
             own = [one for one in self.simulations.of_design(design.number) if one.slot.purpose == Purpose.DESIGN]
             names = {name for one in own for name, _ in one.slot.inputs} & self._turned_variables
-            choices = [{name: value for name, value in one.inputs.items() if name in names} for one in own]
+            given = [self.spec.encoding.earlier | one.inputs for one in own]
+            choices = [{name: value for name, value in inputs.items() if name in names} for inputs in given]
             choices.insert(0, {name: variables[name] for name in names if variables.get(name) is not None})
             choices = [choice for choice in choices if choice.keys() == names]
             variables |= ([choice for choice in choices if self._allows(choice)] or choices or [{}])[0]

@@ -11,6 +11,7 @@ import numpy as np
 from ccea_design.config.cases import Cases
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.inputs import slots
+from ccea_design.importing.numbers import YES_OR_NO, number
 from ccea_design.problem import Output, Value
 from ccea_design.store.records import ONLY, Slot
 
@@ -39,7 +40,9 @@ def by_case(
     found = {}
     for slot in [slot for slot in wanted if _agrees(slot, stated)]:
         outputs = {name: value for case, name, value in named if (case == slot.case if name in per_case else True)}
-        own = (meant or {}).get(slot.case) or dict(slot.inputs) | _stated(outputs, inputs)
+        own = (
+            stated | meant[slot.case] if meant and slot.case in meant else dict(slot.inputs) | _stated(outputs, inputs)
+        )
         same = own.keys() == set(inputs) and _agrees(slot, own)
         found[slot if same else replace(slot, inputs=tuple(own.items()))] = outputs
     return found or {replace(like, inputs=tuple(stated.items())): {name: v for case, name, v in named if not case}}
@@ -98,6 +101,11 @@ def _agrees(slot: Slot, stated: Mapping[str, Value]) -> bool:
 
 
 def _same(value: Value, other: Value) -> bool:
+    """Whether a cell, `other`, means a case's `value`. A sheet has "yes" for true, and the number 304 for "304"."""
+    if isinstance(value, bool) and isinstance(other, str):
+        other = YES_OR_NO.get(other.casefold(), other)
+    if isinstance(value, str) and isinstance(other, int | float) and number(value, ".") == other:
+        return True
     if isinstance(value, str) or isinstance(other, str):
         return str(value).casefold() == str(other).casefold()
     return math.isclose(value, other, rel_tol=_ROUNDING)

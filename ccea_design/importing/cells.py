@@ -17,6 +17,7 @@ from ccea_design.importing.formats import Formatted
 from ccea_design.importing.numbers import (
     MARKS,
     PER_CENT,
+    YES_OR_NO,
     digits_of,
     is_error,
     is_nothing,
@@ -35,7 +36,6 @@ _ROUNDING = 1e-9
 _DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d.*|(-?\d+ days?, )?\d+:\d\d(:[\d.]+)?")
 _FRACTIONS = ("-", "1", "fraction")
 _TRUTHS = {"true": True, "false": False}
-_YES_OR_NO = {"yes": True, "no": False, "on": True, "off": False}
 
 
 class Reader:
@@ -205,8 +205,8 @@ class Reader:
         alike = [value for value in domain.values if _folded(str(value)) == _folded(unguarded(text))]
         if len(alike) == 1:
             return alike[0]
-        if domain.values == (False, True) and _folded(text) in _YES_OR_NO:
-            return _YES_OR_NO[_folded(text)]
+        if domain.values == (False, True) and _folded(text) in YES_OR_NO:
+            return YES_OR_NO[_folded(text)]
         found = _listed_number(number(cell, self._mark), domain)
         return found if found in domain.values else unguarded(text)
 

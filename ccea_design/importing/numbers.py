@@ -12,6 +12,7 @@ from ccea_design.importing.detection import without_sign
 from ccea_design.problem import Value
 
 MARKS = {".": "point", ",": "comma"}
+YES_OR_NO = {"yes": True, "no": False, "on": True, "off": False}
 PER_CENT = "%\uff05"
 
 _NOTHING = re.compile(r"|-+|[\u2013\u2014?]|n/?a|n\.a\.|null|none|[-+]?(nan|inf|infinity)", re.IGNORECASE)

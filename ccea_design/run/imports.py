@@ -157,7 +157,8 @@ def _place(spec: Spec, key: int, results: list[Simulation], store: Store, index:
 
 
 def _case_of(spec: Spec, simulation: Simulation) -> dict[str, Any]:
-    return {name: value for name, value in simulation.inputs.items() if name not in spec.variables}
+    inputs = {**spec.case_earlier, **simulation.inputs}
+    return {name: value for name, value in inputs.items() if name not in spec.variables}
 
 
 def _answer(simulation: Simulation) -> tuple[Status, dict[str, str]]:

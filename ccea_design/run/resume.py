@@ -75,13 +75,17 @@ def _warn_of_variables(spec: Spec, simulations: Simulations, outcomes: Outcomes)
         *(name for slot in set(simulations.fields["slot"].tolist()) for name in slot.changes),
     }
     added = [name for name in spec.variables if name not in stored and name not in spec.encoding.earlier]
+    for_cases = [name for name in case_inputs(spec) if name not in stored and name not in spec.case_earlier]
     gone = [name for name in simulations.variables if name not in spec.variables and name not in case_inputs(spec)]
-    if outcomes.applies.any() or not len(outcomes.numbers) or not (added or gone):
+    if outcomes.applies.any() or not len(outcomes.numbers) or not (added or gone or for_cases):
         return
     advice = f"If the simulator always used one value of {added[0]}, give it as `earlier = ...`" if added else ""
+    if for_cases and not added:
+        entry = f"{for_cases[0]} = {{ value = ..., earlier = ... }}"
+        advice = f"If the simulator always used one value of {for_cases[0]}, give it in both places of {entry}"
     advice = advice or f"If {gone[0]} is now fixed, keep it as {gone[0]} = {{ value = ... }}"
     log.warning(
-        f"No stored evaluation applies, since the variables changed ({listed(sorted(added + gone))}). "
+        f"No stored evaluation applies, since the variables changed ({listed(sorted(added + gone + for_cases))}). "
         f"{advice} under [variables], which keeps those with that value. "
         "They still count against the budget, unless you add --fresh."
     )

@@ -14,6 +14,7 @@ from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, SimulatorError, counted, listed, log, shown
 from ccea_design.evaluation.answers import missing_outputs
+from ccea_design.importing.case_results import case_inputs
 from ccea_design.importing.designs import Known, Start, read_start, start_path
 from ccea_design.run.baseline import nearest_allowed
 from ccea_design.run.imports import NEW, Imports, new_imports
@@ -46,7 +47,16 @@ def read(project: Project) -> Start:
     folder = start_path(spec.folder, spec.search.start).parent
     with suppress(InputError, SimulatorError, OSError), database.reading(folder) as store:
         state = store.state
-    start = read_start(spec, (state.design or {}).get("tables", {}).get("cases", {}))
+    tables = (state.design or {}).get("tables", {})
+    start = read_start(spec, tables.get("cases", {}))
+    present = {*spec.variables, *spec.encoding.vectors, *case_inputs(spec), *spec.tables["formulas"]}
+    lost = [name for name in tables.get("variables", {}) if name not in present]
+    if lost and any(row.outputs for row in start.designs):
+        start.remarks.append(
+            f"{folder.name} was made with {listed(lost)}, which this design file lacks. Its results are imported "
+            f"whatever {lost[0]} was. To take only those for one value, add "
+            f"{lost[0]} = {{ value = ... }} under [variables]."
+        )
     before, now = fingerprint.comparable(state.simulator or {}, source.fingerprint, source.earlier_fingerprint)
     if before and now and before != now and any(row.outputs for row in start.designs):
         start.remarks.append(

@@ -193,7 +193,8 @@ class Listed(Domain):
         return np.array([self._positions.get(value, np.nan) for value in values.tolist()], dtype=float)
 
     def identity(self, values: Column) -> Floats:
-        return np.array([self._positions.get(value) or hash(repr(value)) for value in values.tolist()], dtype=float)
+        plain = (value + 0.0 if isinstance(value, int | float) else value for value in values.tolist())  # 1 is 1.0
+        return np.array([self._positions.get(value) or hash(repr(value)) for value in plain], dtype=float)
 
     def position(self, numbers: Floats) -> Floats:
         return np.asarray(np.interp(numbers, as_numbers(self._column), self.grid))

@@ -86,6 +86,46 @@ def test_an_imported_case_that_lacks_a_new_output_is_simulated_once(bench):
     assert (bench.calls, result.front[0]["heat"]) == ([(2, 2)], 8)
 
 
+def test_a_start_run_s_fixed_value_may_have_moved_to_the_cases(bench):
+    bench.solve({"variables": {"x": [1, 4], "angle": {"value": 0}}, "cases": LIFT}, out="first", budget=4)
+    assert len(bench.solve({"cases": {"lift": {"load": 1, "angle": 0}}}, "first", more=0).front) == 4
+    assert not bench.solve({"cases": {"lift": {"load": 1, "angle": 9}}}, "first", out="other", more=0).front
+
+
+def test_a_start_run_s_variable_that_the_file_lacks_is_named(bench, caplog):
+    bench.solve({"variables": {"x": [1, 4], "angle": [0, 9]}, "cases": LIFT}, out="first", budget=4)
+    bench.solve({"cases": LIFT}, "first", more=0)
+    assert "first was made with angle, which this design file lacks" in caplog.text
+
+
+@pytest.mark.parametrize(("values", "cells"), [((True, False), ("Yes", "no")), (("304", "316"), ("304", "316"))])
+def test_a_sheet_names_a_case_s_boolean_or_text_as_it_does_a_variable_s(bench, values, cells):
+    (bench.folder / "old.csv").write_text("x,kind,mass,sag,stress\n2,{},2,1,1\n2,{},2,5,1\n".format(*cells))
+    (row,) = bench.solve({"cases": {"a": {"kind": values[0]}, "b": {"kind": values[1]}}}, "old.csv", more=0).front
+    assert (row["a.sag"], row["b.sag"]) == (1, 5)
+
+
+def test_a_row_is_imported_once_and_corrected_whichever_value_is_fixed(bench):
+    sheet = "x,load,mass,sag,stress\n2,1,2,0.125,1.5\n2,2,2,0.25,{}\n"
+    for tables, stress in [({"cases": LIFT | GUST}, 3), (fixed(2), 3), (fixed(1), 3), (fixed(2), 3.5)]:
+        (bench.folder / "old.csv").write_text(sheet.format(stress))
+        result = bench.solve(tables, "old.csv", more=0)
+    assert (result.imported, result.front[0]["stress"]) == (1, 3.5)
+
+
+def test_earlier_keeps_the_simulations_from_before_the_cases_set_an_input(bench, caplog):
+    before = ccea_design.solve(
+        BEAM | {"search": SEARCH}, evaluate=lambda d: beam(d["x"], 1), out=bench.folder / "run", budget=4
+    )
+    assert not bench.solve({"cases": LIFT | SIDE}, more=0).front
+    assert "load = { value = ..., earlier = ... }" in caplog.text
+    variables = {"variables": {"x": [1, 4], "load": {"value": 1, "earlier": 1}}}
+    result = bench.solve(variables | {"cases": LIFT | SIDE}, more=4)
+    assert sorted(bench.calls) == sorted((e["x"], 1.5) for e in before.history)
+    assert result.front and ccea_design.load(bench.folder / "run").front == result.front
+    assert [row["stress"] for row in bench.solve(variables, more=0).front] == [row["stress"] for row in before.front]
+
+
 def test_a_design_that_failed_in_one_case_gets_no_further_one(bench):
     bench.further = lambda x, load: {"sag": math.nan} if x > 3 else {}
     failed = [e for e in bench.solve({"cases": LIFT}, budget=12).history if e.status != "ok"]
