@@ -12,6 +12,7 @@ from ccea_design.arrays import Floats
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.values import array_names, compute
 from ccea_design.formulas.parser import canonical
+from ccea_design.preference.penalties import may_be_made_up
 from ccea_design.problem import Output
 from ccea_design.states import Status
 from ccea_design.store.records import Simulation, from_dicts
@@ -36,6 +37,10 @@ def is_usable(spec: Spec, simulation: Simulation) -> bool:
             return True
     y = _alone(spec, case, simulation)
     return bool((spec.excess(y)[needs_simulator(spec)] > 0).any() if lacks else np.isfinite(y).all())
+
+
+def may_be_a_penalty(spec: Spec, case: str, simulation: Simulation) -> bool:
+    return bool(may_be_made_up(_alone(spec, case, simulation)[: len(spec.objectives)]).any())
 
 
 def missing_outputs(spec: Spec, case: str, outputs: Mapping[str, Output]) -> list[str]:

@@ -10,6 +10,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.inputs import slot_from, slots
 from ccea_design.evaluation.merging import averaged
@@ -18,7 +20,7 @@ from ccea_design.importing.designs import Known, Start, results_of
 from ccea_design.run.index import Index, keys_of
 from ccea_design.states import DesignSource, Status
 from ccea_design.store.database import Store
-from ccea_design.store.records import Design, Origin, Simulation, Stage, from_dicts
+from ccea_design.store.records import Design, Origin, Simulation, Simulations, Stage, from_dicts, variables_of
 
 NEW = 0  # the number of a design that the run has yet to give one
 
@@ -54,6 +56,34 @@ class _Result(NamedTuple):
     named: bool
 
 
+def copies(spec: Spec, start: Start, stored: Simulations) -> list[int]:
+    """The ids of imports that give one result to several load cases, for which their row in the file does not hold.
+
+    Release 0.2 stored a row that named no case in that way.
+    """
+    if not (spec.cases and spec.needed and start.designs):
+        return []
+    groups: dict[int, list[Simulation]] = {}
+    for one in map(stored.at, np.flatnonzero(stored.fields["origin"] == Origin.IMPORTED).tolist()):
+        if one.slot.inputs and one.status == Status.OK:
+            groups.setdefault(one.design.number, []).append(one)
+    alike = [own for own in groups.values() if len(own) > 1 and all(one.outputs == own[0].outputs for one in own)]
+    if not alike:
+        return []
+    held: dict[int, list[dict[str, Any]]] = {}
+    for key, row in zip(keys_of(spec, [row.values for row in start.designs]), start.designs):
+        results = results_of(spec, row.outputs, row.is_final, start.cases) if row.outputs else {}
+        held.setdefault(key, []).extend(dict(slot.inputs) for slot in results)
+    keys = spec.encoding.keys(variables_of([own[0].design for own in alike]), len(alike))
+    present = [dict(slot.inputs) for slot in slots(spec)]
+    return [
+        one.id
+        for key, own in zip(keys, alike)
+        for one in own
+        if key in held and dict(one.slot.inputs) in present and dict(one.slot.inputs) not in held[key]
+    ]
+
+
 def new_imports(spec: Spec, start: Start, store: Store, index: Index) -> Imports:
     rows, found = [row for row in start.designs if row.outputs is not None], Imports()
     if not rows:
@@ -71,7 +101,9 @@ def new_imports(spec: Spec, start: Start, store: Store, index: Index) -> Imports
             further_case = named and all(same and one.slot.case != result.slot.case for one, same in same_row)
             if not twins and same_row and not further_case:
                 found.stale[line] = _differences(same_row[0][0].inputs, result.inputs)
-            elif not twins or (_answer(twins[-1]) != _answer(result) and twins[-1].id not in standing):
+            elif not twins or (
+                twins[-1].id not in standing and (_answer(twins[-1]) != _answer(result) or key not in index.finished)
+            ):
                 new.append(result)
             elif _answer(old := twins[-1]) != _answer(result):
                 entry = corrected.setdefault(old.design.number, Import(old.design, [], []))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ccea_design.arrays import Ints, Mask
 from ccea_design.config.spec import Spec
-from ccea_design.evaluation.answers import is_usable
+from ccea_design.evaluation.answers import is_usable, may_be_a_penalty
 from ccea_design.evaluation.inputs import draw_of, keys_of, slots
 from ccea_design.evaluation.ledger import Found, Ledger
 from ccea_design.evaluation.outcomes import Outcomes, State
@@ -44,9 +44,10 @@ def missing(ledger: Ledger, designs: Sequence[Design], like: Slot = ONLY) -> lis
 def again(ledger: Ledger, design: Design, found: Found) -> list[Request]:
     """For a failed evaluation: the simulations that are at fault, or all of them if no single one is."""
     stored = {slot: own for slot, own in found.items() if own}
-    blamed = {
-        slot: own for slot, own in stored.items() if not any(is_usable(ledger.spec, one) for one in own)
-    } or stored
+    unusable = {slot: own for slot, own in stored.items() if not any(is_usable(ledger.spec, one) for one in own)}
+    blamed = (
+        unusable or {s: own for s, own in stored.items() if may_be_a_penalty(ledger.spec, s.case, own[-1])} or stored
+    )
     if design.source == DesignSource.IMPORTED and len(blamed) == len(found):
         design = design._replace(source=DesignSource.START)
     return [

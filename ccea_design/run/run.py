@@ -18,7 +18,7 @@ from ccea_design.errors import InputError, counted, log
 from ccea_design.evaluation.judge import judge
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.interrupts import Interrupts
-from ccea_design.run import baseline, resume, warm_start
+from ccea_design.run import baseline, imports, resume, warm_start
 from ccea_design.run.budget import Budget, paid_for, whole
 from ccea_design.run.index import Index
 from ccea_design.run.solve.work_folders import WorkFolders
@@ -74,6 +74,8 @@ class OpenRun:
         self._load_pending()
         if not (any_simulator and len(store.simulations())):
             self._take_over(interrupts)
+        if copied := imports.copies(self.spec, start, store.simulations()):
+            self.store_given([], replaced=copied)
         self._take_in(warm_start.given_designs(self.spec, start, store, self.index(), options))
         self.place_limits()
         if options.around is not None:

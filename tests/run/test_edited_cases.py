@@ -126,6 +126,27 @@ def test_earlier_keeps_the_simulations_from_before_the_cases_set_an_input(bench,
     assert [row["stress"] for row in bench.solve(variables, more=0).front] == [row["stress"] for row in before.front]
 
 
+@pytest.mark.parametrize("stated", [False, True])
+def test_a_row_that_the_release_copied_to_every_case_holds_only_for_what_it_states(bench, stated):
+    sheet, tables = bench.folder / "old.csv", {"cases": LIFT | GUST}
+    sheet.write_text("x,load,mass,sag,stress\n1.2,1,1.2,0.5,2.5\n1.2,2,1.2,0.5,2.5\n")
+    assert bench.solve(tables, "old.csv", more=0).front
+    sheet.write_text("x,mass,sag,stress\n1.2,1.2,0.5,2.5\n")
+    assert not bench.solve(tables, "old.csv", more=0).front
+    if stated:
+        sheet.write_text("x,load,mass,sag,stress\n1.2,1,1.2,0.5,2.5\n")
+    result = bench.solve(tables, "old.csv", more=2 - stated)
+    assert bench.calls == [(1.2, 1), (1.2, 2)][stated:] and not result.front and result.history[-1]["stress"] == 5
+
+
+def test_only_the_case_that_gave_a_penalty_is_run_again(bench):
+    bench.further = lambda x, load: {"sag": 1e30} if x > 3 and load == 2 else {}
+    failed = bench.solve({"cases": LIFT | GUST}, budget=12).failed
+    bench.further = lambda x, load: {}
+    assert bench.solve({"cases": LIFT | GUST}, more=0, retry_failed=True).failed == 0
+    assert failed and [load for _, load in bench.calls[12:]] == [2] * failed
+
+
 def test_a_design_that_failed_in_one_case_gets_no_further_one(bench):
     bench.further = lambda x, load: {"sag": math.nan} if x > 3 else {}
     failed = [e for e in bench.solve({"cases": LIFT}, budget=12).history if e.status != "ok"]
