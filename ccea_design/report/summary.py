@@ -84,7 +84,8 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
     regions = [RegionResult(name=p.region.name, reached=p.reached, designs=len(p.rows)) for p in picks]
     # Designs that wait for their results have met the constraints on the variables.
     hopeful = front or (ending.pending and not (outcomes.state <= State.INFEASIBLE).any()) or spec.awaits_baseline
-    misses, blame = ([], []) if hopeful else closest_misses(spec, outcomes, table.expected, refused, ending.stop)
+    stop = Stop.WAITING if ending.to_complete else ending.stop  # a design that lacks a case may yet be feasible
+    misses, blame = ([], []) if hopeful else closest_misses(spec, outcomes, table.expected, refused, stop)
     rows = [row for region in picks for row in _rows(spec, outcomes, table, region)]
     baseline = _baseline(outcomes, table, ending.baseline)
     imported = int(outcomes.imported.sum())

@@ -7,6 +7,8 @@ results may push them out, so the choice is made again until the table has none.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ccea_design.analysis.front import find_front
@@ -24,9 +26,16 @@ from ccea_design.run.planning import Request, designs_at, distinct, missing
 _MOST_ROUNDS = 40
 
 
-def missing_cases(spec: Spec, outcomes: Outcomes, thorough: bool = False) -> list[Request]:
-    """`thorough` asks for every design that its known cases do not rule out, as when no other design is left."""
-    rows = not_ruled_out(spec, outcomes) if thorough else _with_neighbours(spec, outcomes, wanted_rows(spec, outcomes))
+def missing_cases(spec: Spec, outcomes: Outcomes, thorough: bool = False, chosen: Sequence[int] = ()) -> list[Request]:
+    """The designs `chosen` last time come first, so that an interrupt does not change which ones are completed.
+
+    `thorough` asks for every design that its known cases do not rule out, as when no other design is left.
+    """
+    rows = np.array([row for row in map(outcomes.row_of, chosen) if row is not None], dtype=int)
+    if not len(rows := rows[outcomes.state[rows] == State.INCOMPLETE]):
+        rows = (
+            not_ruled_out(spec, outcomes) if thorough else _with_neighbours(spec, outcomes, wanted_rows(spec, outcomes))
+        )
     return distinct(spec, missing(outcomes.ledger, designs_at(outcomes, rows)))
 
 

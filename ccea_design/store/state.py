@@ -39,6 +39,8 @@ class RunState:
     checked_only: bool = True
     noisy_looking: list[str] = field(default_factory=list)
     reserve: Reserve | None = None
+    # The designs last chosen to get a missing case, by the signature of the design file that they were chosen under.
+    completing: dict[str, list[int]] = field(default_factory=dict)
     # The number and the variables of each baseline or start row that `ask` handed out.
     handed_out: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     # The load cases when `ask` handed out the oldest design that is still pending.

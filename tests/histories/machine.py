@@ -147,8 +147,8 @@ class RunMachine(RuleBasedStateMachine):
         values = [{**row._asdict(), **(outputs(row, self.scale) if known else {})} for row in rows]
         self.start(values, rows if known else [], more)
 
-    @rule(more=MORE)
-    def start_file_that_leaves_inputs_out(self, more):
+    @rule(more=MORE, then=st.sampled_from([{}, {"gain": 1.25}, {"gain": 1}, {"load": 2}]))
+    def start_file_that_leaves_inputs_out(self, more, then):
         """Each design comes once, so that no row could be taken for the correction of an earlier one."""
         self.unstated_rows += 1
         x, values = 2.5 + self.unstated_rows / 128, {}
@@ -156,6 +156,7 @@ class RunMachine(RuleBasedStateMachine):
             values |= {prefix + n: v for n, v in outputs(Inputs(x, 2, self.file.gain, load), self.scale).items()}
         self.save(replace(self.file, step=False))
         self.start([{"x": x, "y": 2, **values}], self.file.inputs(x, 2), more)
+        self.edit(then, 0)
 
     @rule(reading=st.booleans(), more=MORE)
     def edit_simulator_but_not_its_results(self, reading, more):

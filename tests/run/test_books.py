@@ -83,6 +83,22 @@ def test_a_new_case_goes_to_the_region_s_designs_and_the_rest_of_the_budget_to_t
     assert "not yet simulated in every case" in " ".join(result.notes)
 
 
+def test_an_interrupt_does_not_change_which_designs_get_a_new_case(tmp_path):
+    edited = {"cases": LIFT | SIDE, "regions": [{"limits": {"mass": [2, 3]}, "designs": 4}]}
+    whole, parts = Bench(tmp_path / "whole"), Bench(tmp_path / "parts")
+    for bench, budgets in ((whole, [40]), (parts, [31, 32, 34, 35, 40])):
+        bench.solve({"cases": LIFT}, budget=30)
+        for budget in budgets:
+            bench.solve(edited, budget=budget)
+    assert parts.calls == whole.calls
+
+
+def test_no_limit_is_blamed_while_a_design_that_lacks_a_case_may_meet_it(bench):
+    bench.solve({"cases": LIFT}, bench.start_file("x 1.2 4"), budget=2)
+    notes = " ".join(bench.solve({"cases": LIFT | GUST}, more=1).notes)
+    assert "No design so far met" in notes and "Relax" not in notes
+
+
 def test_a_baseline_outside_the_bounds_gets_a_new_case(bench):
     tables = {"baseline": {"x": 4.5}, "regions": [{"limits": {"mass": "baseline"}}]}
     bench.solve(tables | {"cases": LIFT}, budget=4)

@@ -21,6 +21,7 @@ from ccea_design.interrupts import Interrupts
 from ccea_design.results import Stop
 from ccea_design.run import completion, planning
 from ccea_design.run.budget import cost_of
+from ccea_design.run.checkpoint import signature
 from ccea_design.run.checks import reserve, sensitivities
 from ccea_design.run.checks.verification import Verifier
 from ccea_design.run.planning import Request
@@ -112,7 +113,7 @@ class Loop:
         if (row := run.baseline_row()) is not None and run.outcomes.ok[row]:  # a retry may have mended one of its cases
             self.simulate(planning.missing(run.outcomes.ledger, planning.designs_at(run.outcomes, [row])))
         placed = run.place_limits()
-        stop = self._while_wanted(lambda: completion.missing_cases(run.spec, run.outcomes)) if placed else None
+        stop = self._while_wanted(self._missing_cases) if placed else None
         stop = stop or self.simulate(self.prepare(run.queued(DesignSource.START, DesignSource.USER)))
         return stop or (None if placed or run.place_limits() else self._without_baseline())
 
@@ -151,13 +152,21 @@ class Loop:
         if run.spec.refers_to_baseline and not run.spec.baseline_known:
             return None
         stop = self.simulate(self._verifier.retries(run.outcomes)) if run.options.retry_failed else None
-        stop = stop or self._while_wanted(lambda: completion.missing_cases(run.spec, run.outcomes, thorough))
+        stop = stop or self._while_wanted(lambda: self._missing_cases(thorough))
         stop = stop or self._while_wanted(lambda: self._verifier.requests(run.outcomes, run.budget.left))
         if thorough and not stop and completion.missing_cases(run.spec, run.outcomes, thorough):
             return self._hindrance()
         if ending == Stop.BUDGET and not stop and not self._halted():
             return self.simulate(self._verifier.spare_repeats(run.outcomes, run.budget.left))
         return stop
+
+    def _missing_cases(self, thorough: bool = False) -> list[Request]:
+        """The choice is stored with its first result, and holds until it is done or the design file is edited."""
+        run, file = self._run, signature(self._run.spec)
+        requests = completion.missing_cases(run.spec, run.outcomes, thorough, run.state.completing.get(file, ()))
+        if requests or run.state.completing:
+            run.state = replace(run.state, completing={file: list(dict.fromkeys(r.design.number for r in requests))})
+        return requests
 
     def _while_wanted(self, plan: Callable[[], list[Request]]) -> Stop | None:
         """Simulate what a plan wants and plan again, since a result may push a row out and bring another in."""
