@@ -114,7 +114,7 @@ class Ledger:
             return [*(one for one in good if one.origin == Origin.TOLD), *own]
         if own:
             return own
-        if others and not (mine and number in self._only_excused):
+        if others:
             lender = (good or others)[-1].design.number
             return [one for one in others if one.design.number == lender]
         return [found[row] for row in mine]
@@ -126,11 +126,6 @@ class Ledger:
         for row, (key, slot) in enumerate(zip(self.keys, self.simulations.fields["slot"].tolist())):
             rows.setdefault((key, draw_of(slot)), []).append(row)
         return rows
-
-    @cached_property
-    def _only_excused(self) -> set[int]:
-        numbers = self.simulations.fields["number"]
-        return set(np.setdiff1d(numbers[self.excused], numbers[~self.excused]).tolist())
 
     @cached_property
     def _turned_variables(self) -> set[str]:

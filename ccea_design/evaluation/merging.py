@@ -44,13 +44,12 @@ def merge(ledger: Ledger, designs: Designs) -> Merged:
     first, last = (np.searchsorted(simulations.fields["number"], designs.numbers + after) for after in (0, 1))
     plain = (last - first == 1) & (slots(ledger.spec) == [ONLY])
     only = np.fromiter((slot is ONLY for slot in simulations.fields["slot"][first[plain]]), bool, plain.sum())
-    plain[plain] = only & (simulations.fields["origin"][first[plain]] != Origin.TOLD)
+    plain[plain] = only & (simulations.fields["origin"][first[plain]] != Origin.TOLD) & ~ledger.excused[first[plain]]
     coverage = np.full(len(designs), Coverage.ALL)
-    coverage[plain] = np.where(ledger.excused[first[plain]], Coverage.EXCUSED, Coverage.ALL)
     if plain.all():
         return Merged(simulations if len(simulations) == len(designs) else simulations[first], coverage)
     others = [ledger.as_now(designs.at(row)) for row in np.flatnonzero(~plain).tolist()]
-    found = [_unless_superseded(design, own) for design, own in zip(others, ledger.find(others))]
+    found = [_unless_superseded(ledger, design, own) for design, own in zip(others, ledger.find(others))]
     merged = merge_found(ledger, others, found)
     coverage[~plain] = merged.coverage
     return Merged(Simulations.joined([simulations[first[plain]], merged.rows]), coverage)
@@ -91,11 +90,17 @@ def _side_by_side(ledger: Ledger, design: Design, found: Found) -> tuple[Simulat
     return row, coverage
 
 
-def _unless_superseded(design: Design, found: Found) -> Found:
-    """Nothing, if all that is known of it comes from the same design, proposed again after every case had changed."""
-    behind = [one for own in found.values() for one in own]
-    later = all(one.design.number > design.number and one.slot.purpose == Purpose.DESIGN for one in behind)
-    return {slot: [] for slot in found} if later else found
+def _unless_superseded(ledger: Ledger, design: Design, found: Found) -> Found:
+    """Only its own excused failures, if all else that is known of it comes from the same design, proposed again later.
+
+    The later one is then the evaluation, and this one is not counted beside it.
+    """
+    behind = [one for own in found.values() for one in own if not ledger.is_excused(one)]
+    if behind and all(one.design.number > design.number and one.slot.purpose == Purpose.DESIGN for one in behind):
+        numbers = ledger.simulations.fields["number"]
+        rows = np.arange(*np.searchsorted(numbers, [design.number, design.number + 1]))
+        return Ledger(ledger.spec, ledger.simulations[rows]).find([design])[0]
+    return found
 
 
 def _in_other_cases(ledger: Ledger, design: Design) -> Simulation:

@@ -118,7 +118,7 @@ def _only_excused(outcomes: Outcomes) -> Mask:
     """Also among the designs outside the bounds, whose state does not say so."""
     numbers, excused = outcomes.ledger.simulations.fields["number"], outcomes.ledger.excused
     wholly = np.isin(outcomes.numbers, np.setdiff1d(numbers[excused], numbers[~excused]))
-    return np.asarray((outcomes.state == State.EXCUSED) | wholly)
+    return np.asarray((outcomes.state == State.EXCUSED) | (wholly & ~outcomes.applies))
 
 
 def _without_good_twin(outcomes: Outcomes, rows: Ints) -> Ints:

@@ -37,6 +37,12 @@ def test_an_excused_failure_leaves_the_other_cases_good():
     assert judged(BOTH, fact(ONE, 1, **GOOD), fact(ONE, 2)).state[0] == State.FAILED
 
 
+def test_an_excused_design_takes_what_an_earlier_twin_knows_and_is_not_counted_beside_a_later_one():
+    twin, good = design(2, x=1.0), [fact(ONE, 1, **GOOD), fact(ONE, 2, **GOOD)]
+    assert judged(BOTH, *good, excused(fact(twin, 2))).state.tolist() == [State.FEASIBLE] * 2
+    assert judged(spec_of(), excused(fact(ONE)), fact(twin, **GOOD)).state.tolist() == [State.EXCUSED, State.FEASIBLE]
+
+
 def test_an_excuse_lapses_once_the_answer_is_usable():
     short = excused(fact(ONE, mass=1, sag=2))
     assert judged(spec_of(), short).ledger.excused.tolist() == [True]
