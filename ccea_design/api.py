@@ -24,6 +24,7 @@ from ccea_design.run import finish
 from ccea_design.run.manual import by_hand
 from ccea_design.run.run import OpenRun, opened
 from ccea_design.run.solve.loop import Loop
+from ccea_design.run.solve.phases import Phases
 from ccea_design.run.solve.progress import Progress
 from ccea_design.simulators import callables, fingerprint
 from ccea_design.simulators.project import SIMULATORS, Project, open_project
@@ -211,7 +212,7 @@ def search(
         stop_early = run.spec.search.stop == "converged" and options.more is None
         try:
             with loop:
-                stop = Stop.WAITING if run.spec.manual is not None else loop.solve(stop_early)
+                stop = Stop.WAITING if run.spec.manual is not None else Phases(run, loop).solve(stop_early)
         except (InputError, SimulatorError):
             with suppress(SimulatorError):
                 finish.conclude(run, loop, Stop.ERROR)
@@ -239,7 +240,7 @@ def try_out(project: Project, folder: Path, options: Options) -> tuple[Evaluatio
             return with_folders(int(earlier.numbers[good[0]]))
         run.budget = replace(budget, limit=min(budget.limit, budget.spent + each))
         with loop:
-            stop = loop.solve(stop_early=False, verify=False)
+            stop = Phases(run, loop).solve(stop_early=False, verify=False)
         if stop == Stop.INTERRUPTED:
             raise KeyboardInterrupt
         if stop == Stop.WAITING:

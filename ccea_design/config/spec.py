@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,8 +23,8 @@ from ccea_design.config.quantities import (
     ObjectiveSpec,
     build_constraint,
     build_objective,
-    not_one_number,
 )
+from ccea_design.config.references import check_references, check_shapes
 from ccea_design.config.regions import build_regions
 from ccea_design.config.sections import merged_sections
 from ccea_design.config.validation import keys_of, salvage, unknown_key, validate
@@ -36,7 +36,7 @@ from ccea_design.preference.scale import Scale
 from ccea_design.problem import Problem, Value
 from ccea_design.results import RESERVED
 from ccea_design.space.cube import Space
-from ccea_design.space.domains import Domain, Interval, Listed
+from ccea_design.space.domains import Domain, Interval
 from ccea_design.space.encoding import Encoding, Tolerance
 from ccea_design.space.rounding import Rounding
 
@@ -274,7 +274,7 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
     outputs = {*tables["objectives"], *tables["constraints"]} if simulated else None
     calculator = build_calculator(document, tables["formulas"], variables, outputs, encoding.vectors, cases)
     if complete:
-        _check_references(document, tables, variables, calculator.needs, simulated)
+        check_references(document, tables, variables, calculator.needs, simulated)
     regions = build_regions(
         document, objectives if complete else {}, search.designs, {} if "baseline" in data else None
     )
@@ -306,7 +306,7 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
         case_earlier=_case_earlier(data.get("variables", {}), cases),
         tables={"title": title, **tables, **as_given, "regions": data.get("regions", [])},
     )
-    _check_shapes(document, spec)
+    check_shapes(document, spec)
     spec = _made_by_hand(document, spec, manual) if manual and problem is None else spec
     document.raise_faults()
     return spec
@@ -348,19 +348,6 @@ def _baseline(document: Document, encoding: Encoding) -> tuple[Value, ...] | Non
     return build_design(document, ("baseline",), encoding, entry.baseline or {}) if entry else None
 
 
-def _check_shapes(document: Document, spec: Spec) -> None:
-    """What a vector variable's length already rules out."""
-    if not spec.encoding.vectors:
-        return
-    scope = spec.calculator(spec.decode(np.full((1, len(spec.free)), 0.5)), 1)
-    for name, clash in scope.clashes.items():
-        if not spec.needs(name):
-            document.fault(("formulas", name), f"{clash}. Make them equally long, or use max(...) or sum(...).")
-    for name in spec.objectives:
-        if not spec.needs(name) and scope.column(name).ndim > 1:
-            document.fault(("objectives", name), not_one_number(name, len(scope.column(name))))
-
-
 def _made_by_hand(document: Document, spec: Spec, entry: entries.ManualEntry) -> Spec:
     outputs = tuple(dict.fromkeys(entry.outputs or spec.needed))
     taken = {canonical(name) for name in (*RESERVED, *spec.calculator.needs)}
@@ -377,28 +364,6 @@ def _made_by_hand(document: Document, spec: Spec, entry: entries.ManualEntry) ->
     }
     exact = any(rule.equality for rule in spec.constraints.values())  # rounded shares would not add up
     return dataclasses.replace(spec.rounded({} if exact else roundings), manual=outputs)
-
-
-def _check_references(
-    document: Document,
-    tables: Mapping[str, dict[str, Any]],
-    variables: Mapping[str, Domain | None],
-    own: Collection[str],
-    simulated: bool,
-) -> None:
-    for section, example in (("variables", "depth = [20, 80]"), ("objectives", 'mass = "minimize"')):
-        if not tables[section]:
-            document.fault((section,), f"there are no {section}. Add one under [{section}], such as {example}.")
-    known = {*own, *tables["formulas"]}
-    for section in ("objectives", "constraints"):
-        for name in tables[section]:
-            domain = variables.get(name)
-            if isinstance(domain, Listed) and any(isinstance(value, str) for value in domain.values):
-                document.fault((section, name), f"{shown(name)} is text, and this needs a number. Use a formula.")
-            elif not simulated and name not in known:
-                advice = document.faults < 50 and hint(name, known)
-                advice = advice or " Add a formula for it, a simulator under [problem] or [command], or [manual]."
-                document.fault((section, name), f"{shown(name)} is no variable or formula.{advice}")
 
 
 def _units(tables: Mapping[str, dict[str, Any]], encoding: Encoding, cases: Cases) -> dict[str, str]:

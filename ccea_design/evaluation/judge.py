@@ -9,7 +9,7 @@ import numpy as np
 from ccea_design.arrays import Column, Columns, Floats, Mask
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation import reasons
-from ccea_design.evaluation.answers import needs_simulator, within_range
+from ccea_design.evaluation.answers import missing_outputs, needs_simulator, within_range
 from ccea_design.evaluation.ledger import Found, Ledger
 from ccea_design.evaluation.merging import Coverage, Merged, merge, merge_found
 from ccea_design.evaluation.outcomes import Outcomes, State
@@ -32,6 +32,20 @@ def judge(spec: Spec, facts: Facts, others: Floats | None = None) -> Outcomes:
 def judge_found(ledger: Ledger, designs: Sequence[Design], found: Sequence[Found]) -> Outcomes:
     """Each design by the simulations chosen for it, such as those of one repeat or one corner. In the order given."""
     return _outcomes(ledger, merge_found(ledger, designs, found), None)
+
+
+def still_missing(ledger: Ledger, design: Design, found: Found) -> list[str]:
+    """The outputs that a design waits for, each with its case.
+
+    There are none once every case has answered, and a broken constraint has made the others needless.
+    """
+    missing = [
+        f"{slot.case}.{name}".lstrip(".")
+        for slot, own in found.items()
+        for name in missing_outputs(ledger.spec, slot.case, {n: v for one in own for n, v in one.outputs.items()})
+    ]
+    given_up = missing and all(found.values()) and judge_found(ledger, [ledger.as_now(design)], [found]).ok[0]
+    return [] if given_up else missing
 
 
 def _outcomes(ledger: Ledger, merged: Merged, others: Floats | None) -> Outcomes:

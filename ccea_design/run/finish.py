@@ -89,7 +89,7 @@ def conclude(run: OpenRun, loop: Loop, stop: Stop) -> Summary:
         # Imported rows may be another simulator's, and would scatter about this one's results.
         own = replace(outcomes, state=np.where(outcomes.imported, State.EXCLUDED, outcomes.state))
         run.state = replace(run.state, noisy_looking=noisy_looking(spec, own) if looked_at else [])
-    run.state = replace(run.state, stop=Stop.ERROR if hopeless else stop, settled=loop.settled)
+    run.state = replace(run.state, stop=Stop.ERROR if hopeless else stop, settled=loop.rounds.settled)
     run.store.save()
     summary = write_files(run)
     if hopeless and (outcomes.state == State.OUTDATED).any() and not loop.evaluated:

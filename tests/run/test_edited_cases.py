@@ -7,20 +7,12 @@ import shutil
 import pytest
 
 import ccea_design
+from beam import GUST, LIFT, SIDE, beam, fixed
 from ccea_design import Run, SimulatorError
 from ccea_design.run import completion
 
-LIFT, GUST, SIDE = {"lift": {"load": 1}}, {"gust": {"load": 2}}, {"side": {"load": 1.5}}
 BEAM = {"variables": {"x": [1, 4]}, "objectives": {"mass": "min", "sag": "min"}, "constraints": {"stress": {"max": 4}}}
 SEARCH = {"designs": 4, "stop": "budget", "method": "classic"}
-
-
-def beam(x, load):
-    return {"mass": x, "sag": load / x**3, "stress": 3 * load / x}
-
-
-def fixed(load):
-    return {"variables": {"x": [1, 4], "load": {"value": load}}}
 
 
 class Bench:

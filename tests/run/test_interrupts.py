@@ -1,15 +1,18 @@
 """Signals and failing disks, against the installed command."""
 
 import json
+import os
 import re
 import shlex
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
 import ccea_design
+from ccea_design.run.proposer import Proposer
 from support import COMMAND, TOY_BODY, need_program, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -102,6 +105,29 @@ def test_sigterm_just_as_a_command_starts_ends_it(tool, survivors, monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", Signalled)
     assert tool.script("sleep 600").command().result(workers=0).stop == "interrupted"
     wait_until(lambda: not survivors())
+
+
+def test_a_second_ctrl_c_while_the_search_thinks_leaves_that_search_alone(toy, monkeypatch):
+    thinking, done, real = threading.Event(), threading.Event(), Proposer.propose
+
+    def propose(self, *arguments):
+        if threading.current_thread() is not threading.main_thread():
+            thinking.set()
+            os.kill(os.getpid(), signal.SIGTERM)
+            done.wait(60)
+        return real(self, *arguments)
+
+    def converged(self):
+        assert not (thinking.is_set() and threading.current_thread() is threading.main_thread())
+        return False
+
+    monkeypatch.setattr(Proposer, "propose", propose)
+    monkeypatch.setattr(Proposer, "converged", property(converged))
+    try:
+        result = toy.plugin(f"time.sleep(0.05)\n{TOY_BODY}").design(budget=60).result(workers=4)
+    finally:
+        done.set()
+    assert thinking.is_set() and result.stop == "interrupted" and result.front
 
 
 def kill(solve, toy, survivors):

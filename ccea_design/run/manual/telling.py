@@ -9,9 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ccea_design.errors import InputError, counted, listed, log, shown
-from ccea_design.evaluation.answers import missing_outputs
 from ccea_design.evaluation.inputs import slot_from, slots
-from ccea_design.evaluation.judge import judge_found
+from ccea_design.evaluation.judge import still_missing
 from ccea_design.evaluation.ledger import Found, Ledger
 from ccea_design.importing.case_results import by_case, case_inputs
 from ccea_design.importing.measurements import Measurement
@@ -140,7 +139,7 @@ class _Telling:
             cases = self._cases_of(measurement)
             found = {slot: own for slot, own in self._found(design).items() if slot.case in cases}
             repeats = [one.slot.repeat for own in found.values() for one in own]
-            further = repeats and (design.stage == Stage.FINISHED or not self._lacking(found))
+            further = repeats and (design.stage == Stage.FINISHED or not self._lacking(design, found))
             repeat = max(_UNNUMBERED - 1, *repeats) + 1 if further else 0
         self._take(design, repeat, measurement)
 
@@ -209,7 +208,9 @@ class _Telling:
                 own = slot_from(design, self._run.outcomes.ledger.as_now(design), replace(slot, repeat=repeat))
                 new[repeat, slot.case] = Simulation(design, outputs, status, failure, origin=Origin.TOLD, slot=own)
                 self._replaced |= {one.id for one in old[slot] if one.id and one.design.number == design.number}
-        stage = Stage.FINISHED if measurement.failure or self._is_whole(design) else Stage.ASKED
+        found = self._found(design)
+        waits = not all(found.values()) or self._lacking(design, found)
+        stage = Stage.ASKED if waits and not measurement.failure else Stage.FINISHED
         source = DesignSource.TOLD if design.source == DesignSource.IMPORTED and not repeat else design.source
         self._designs[design.number] = design._replace(stage=stage, source=source)
         self.told.taken.append(design.number)
@@ -226,19 +227,8 @@ class _Telling:
                 return False
         return True
 
-    def _is_whole(self, design: Design) -> bool:
-        """Whether every output is there, or a broken constraint has made the others needless."""
-        found, ledger = self._found(design), self._run.outcomes.ledger
-        if not all(found.values()):
-            return False
-        return not self._lacking(found) or bool(judge_found(ledger, [ledger.as_now(design)], [found]).ok[0])
-
-    def _lacking(self, found: Found) -> list[str]:
-        return [
-            f"{slot.case}.{name}".lstrip(".")
-            for slot, own in found.items()
-            for name in missing_outputs(self._spec, slot.case, {n: v for one in own for n, v in one.outputs.items()})
-        ]
+    def _lacking(self, design: Design, found: Found) -> list[str]:
+        return still_missing(self._run.outcomes.ledger, design, found)
 
     def _found(self, design: Design, repeat: int | None = None) -> Found:
         """A design's measurements by case, with those of this telling; or only those of one repeat."""
@@ -271,7 +261,7 @@ class _Telling:
         own = [one for part in found.values() for one in part if one.design.number == number]
         values = spec.encoding.completed(variables_of([now := outcomes.ledger.as_now(design)]), 1)
         if design.stage == Stage.ASKED and own:
-            log.warning(f"Evaluation {number} stays pending: it still lacks {listed(self._lacking(found))}.")
+            log.warning(f"Evaluation {number} stays pending: it still lacks {listed(self._lacking(design, found))}.")
         elif (count := len({one.slot.repeat for one in own if one.status == Status.OK})) > 1:
             log.info(f"Evaluation {number} now shows the mean of {count} measurements.")
         if added := [name for name, column in values.items() if column[0] is None]:

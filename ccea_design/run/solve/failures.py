@@ -24,19 +24,19 @@ class Spelling:
 
     def __init__(self, project: Project, earlier: Outcomes) -> None:
         self._project = project
-        self._awaited = _absent(project.spec.needed, earlier)
+        self._unseen = _absent(project.spec.needed, earlier)
         self._measured = bool(earlier.measured.any())
 
     def check(self, outcomes: Outcomes) -> None:
         spec, where = self._project.spec, self._project.document.where
-        self._awaited = _absent(self._awaited, outcomes)
+        self._unseen = _absent(self._unseen, outcomes)
         self._measured = self._measured or bool(outcomes.measured.any())
         for message in () if self._measured else outcomes.history.fixed["message"][outcomes.applies]:
             if NOT_ONE_NUMBER in (reason := message.partition("\n")[0]):
                 raise InputError(f"{where(('objectives',))}: {reason} {_STORED.format('that')}")
         returned = sorted(outcomes.returned - {*spec.needed, *spec.calculator.needs})
         # A design that its simulator gave up lacks outputs on purpose.
-        for name in self._awaited if outcomes.returned and not outcomes.ok.all() else ():
+        for name in self._unseen if outcomes.returned and not outcomes.ok.all() else ():
             if quantity := next((own for own in spec.quantities if spec.split_case(own)[1] == name), None):
                 place, candidates = ("objectives" if quantity in spec.objectives else "constraints", quantity), returned
             else:

@@ -1,4 +1,4 @@
-"""One solve: ask the run for designs, have them simulated, and tell it the results."""
+"""The loop of a solve: have simulations run, wait for them, and let the search think meanwhile."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import cached_property
 
 from ccea_design.errors import InputError, SimulatorError
@@ -19,22 +18,17 @@ from ccea_design.executors import selection
 from ccea_design.executors.base import Executor
 from ccea_design.interrupts import Interrupts
 from ccea_design.results import Stop
-from ccea_design.run import completion, planning
-from ccea_design.run.budget import cost_of
-from ccea_design.run.checkpoint import signature
-from ccea_design.run.checks import reserve, sensitivities
-from ccea_design.run.checks.verification import Verifier
+from ccea_design.run import planning
 from ccea_design.run.planning import Request
 from ccea_design.run.proposer import Round
 from ccea_design.run.rounds import Rounds
 from ccea_design.run.run import OpenRun
 from ccea_design.run.solve.dispatch import Dispatcher
-from ccea_design.run.solve.failures import Spelling, Streak, explain_failure
+from ccea_design.run.solve.failures import Spelling, Streak
 from ccea_design.run.solve.progress import Progress, Tracker
 from ccea_design.run.solve.sweeping import Sweeper
 from ccea_design.run.solve.watchers import Watchers
 from ccea_design.simulators import fingerprint
-from ccea_design.states import DesignSource
 from ccea_design.store.records import Design, Purpose
 
 # Seconds to wait for a result before looking at interrupts and progress; and the same while the search thinks.
@@ -54,14 +48,14 @@ class Loop:
         self._run, self._interrupts, self._show = run, interrupts, show
         spec, source = run.spec, run.project.source
         self._deadline = time.monotonic() + (spec.run.time_limit or math.inf)
-        self._dispatcher = Dispatcher(run, lambda: self._executor, interrupts, self._halted, self._seen)
+        self._dispatcher = Dispatcher(run, lambda: self._executor, interrupts, self.halted, self._seen)
         self._edits = fingerprint.EditWatch(source.files, spec.folder, source.fingerprint)
-        self._rounds, self._verifier = Rounds(run), Verifier()
+        self.rounds = Rounds(run)
         self.sweeper = Sweeper(run.work, source.keep if run.store.folder else "all", spec, run.outcomes)
         self.watchers = Watchers(run.project.registry, run.folder, lambda: run.outcomes)
         self._spelling, self._misspelt = Spelling(run.project, run.outcomes), list[InputError]()
         self._streak = Streak(run.outcomes, spec.run.max_failures, source.vectorized)
-        self._tracker = self._new_tracker()
+        self.restart_progress()
         self._closing = ExitStack()
         self.last_evaluated: int | None = None
 
@@ -77,116 +71,40 @@ class Loop:
         return self._dispatcher.count > 0
 
     @property
-    def settled(self) -> bool | None:
-        return self._rounds.settled
+    def count(self) -> int:
+        """Of the simulations that have ended in this solve."""
+        return self._dispatcher.count
 
-    def solve(self, stop_early: bool, verify: bool = True) -> Stop:
-        """Search until something says stop, and return what did."""
-        try:
-            stop = self._before_search()
-            if stop is None:
-                self._tracker = self._new_tracker()
-                stop = self._search(stop_early, verify)
-            stop = (self._after_search(stop) if verify else None) or stop
-        except KeyboardInterrupt:
-            return Stop.INTERRUPTED
-        return Stop.INTERRUPTED if self._interrupts.asked else stop
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupts.asked
+
+    def restart_progress(self) -> None:
+        """The regions' limits may have changed, and the search's pace is its own."""
+        run = self._run
+        self._tracker = Tracker(run.spec, run.outcomes, run.budget, self._show) if self._show else None
 
     def simulate(self, requests: Sequence[Request]) -> Stop | None:
         """Run as many of these as the budget allows, the same inputs once. Returns what cut that short, or None."""
         self._enqueue(planning.distinct(self._run.spec, requests))
-        return None if self._wait(lambda: not self._dispatcher.outstanding) else self._hindrance()
+        return None if self._wait(lambda: not self._dispatcher.outstanding) else self.hindrance()
 
     def prepare(self, designs: Sequence[Design]) -> list[Request]:
         """What pending designs need. Those that need nothing are finished."""
         return self._dispatcher.prepare(designs)
 
-    def _before_search(self) -> Stop | None:
-        """The baseline, failures that are to run again, missing load cases, and the designs that the user gave."""
+    def search(self, stop_early: bool) -> Stop:
+        """Simulate the search's rounds, up to the part of the budget that is reserved."""
         run = self._run
-        row, requests = run.baseline_row(), self.prepare(run.queued(DesignSource.BASELINE))
-        if row is not None and run.outcomes.ok[row]:
-            requests += planning.missing(run.outcomes.ledger, planning.designs_at(run.outcomes, [row]))
-        requests += planning.reruns(run.outcomes, run.options.retry_failed, run.lacking, row)
-        if stop := self.simulate(requests):
-            return stop
-        if (row := run.baseline_row()) is not None and run.outcomes.ok[row]:  # a retry may have mended one of its cases
-            self.simulate(planning.missing(run.outcomes.ledger, planning.designs_at(run.outcomes, [row])))
-        placed = run.place_limits()
-        stop = self._while_wanted(self._missing_cases) if placed else None
-        stop = stop or self.simulate(self.prepare(run.queued(DesignSource.START, DesignSource.USER)))
-        return stop or (None if placed or run.place_limits() else self._without_baseline())
-
-    def _search(self, stop_early: bool, verify: bool) -> Stop:
-        """Up to the part of the budget that is reserved for the checks; then on, with what they will not need."""
-        run = self._run
-        run.budget = replace(run.budget, reserved=reserve.kept(run, self._verifier) if verify else 0)
-        stop = self._search_with_pauses(stop_early) if verify else self._search_within_budget(stop_early)
-        if verify and stop == Stop.BUDGET and reserve.release(run, self._verifier):
-            run.budget = replace(run.budget, reserved=reserve.kept(run, self._verifier))
-            stop = self._search_with_pauses(stop_early)
-        run.budget = replace(run.budget, reserved=0)
-        return stop
-
-    def _search_with_pauses(self, stop_early: bool) -> Stop:
-        """Search within the budget. If fixed inputs have tolerances, pause now and then to learn what those do."""
-        run, reserved = self._run, self._run.budget.reserved
-        for pause in sensitivities.PAUSES if sensitivities.fixed_tolerances(run.spec) else ():
-            if (needed := sensitivities.cost_to_reach(run.outcomes, pause)) > run.budget.left:
-                break
-            if needed > 0:
-                run.budget = replace(run.budget, reserved=reserved + math.floor(run.budget.left - needed))
-                stop = self._search_within_budget(stop_early)
-                run.budget = replace(run.budget, reserved=reserved)
-                if stop != Stop.BUDGET:
-                    return stop
-            if 0 < cost_of(requests := sensitivities.missing(run.outcomes, pause)) <= run.budget.left:
-                if halted := self.simulate(requests):
-                    return halted
-                self._rounds.restore()
-        return self._search_within_budget(stop_early)
-
-    def _after_search(self, ending: Stop) -> Stop | None:
-        """The table may have moved to designs that lack a case, and its rows need their checks."""
-        run, thorough = self._run, ending == Stop.EXHAUSTED
-        if run.spec.refers_to_baseline and not run.spec.baseline_known:
-            return None
-        stop = self.simulate(self._verifier.retries(run.outcomes)) if run.options.retry_failed else None
-        stop = stop or self._while_wanted(lambda: self._missing_cases(thorough))
-        stop = stop or self._while_wanted(lambda: self._verifier.requests(run.outcomes, run.budget.left))
-        if thorough and not stop and completion.missing_cases(run.spec, run.outcomes, thorough):
-            return self._hindrance()
-        if ending == Stop.BUDGET and not stop and not self._halted():
-            return self.simulate(self._verifier.spare_repeats(run.outcomes, run.budget.left))
-        return stop
-
-    def _missing_cases(self, thorough: bool = False) -> list[Request]:
-        """The choice is stored with its first result, and holds until it is done or the design file is edited."""
-        run, file = self._run, signature(self._run.spec)
-        requests = completion.missing_cases(run.spec, run.outcomes, thorough, run.state.completing.get(file, ()))
-        if requests or run.state.completing:
-            run.state = replace(run.state, completing={file: list(dict.fromkeys(r.design.number for r in requests))})
-        return requests
-
-    def _while_wanted(self, plan: Callable[[], list[Request]]) -> Stop | None:
-        """Simulate what a plan wants and plan again, since a result may push a row out and bring another in."""
-        before, stop = -1, None
-        while not stop and before < self._dispatcher.count and (requests := plan()):
-            before = self._dispatcher.count
-            stop = self.simulate(requests)
-        return stop
-
-    def _search_within_budget(self, stop_early: bool) -> Stop:
-        run = self._run
-        if self._has_room() and not run.spec.run.scheduler:
+        if self.has_room() and not run.spec.run.scheduler:
             _ = self._executor  # a worker loads the simulator while this process imports and thinks
         with self._interrupts.breakable():
-            queue = self._rounds.queue()
+            queue = self.rounds.queue()
         self._enqueue(self.prepare([run.pending[number] for number in queue if number in run.pending]))
         stop = (self._asynchronously if run.spec.run.asynchronous else self._in_rounds)(stop_early)
         if not self._wait(lambda: not self._dispatcher.outstanding):
-            return self._hindrance()
-        return Stop.BUDGET if stop == Stop.EXHAUSTED and run.pending.keys() & set(self._rounds.queue()) else stop
+            return self.hindrance()
+        return Stop.BUDGET if stop == Stop.EXHAUSTED and run.pending.keys() & set(self.rounds.queue()) else stop
 
     def _in_rounds(self, stop_early: bool) -> Stop:
         """Results are told in the order asked, so the run does not depend on who finishes first."""
@@ -194,10 +112,10 @@ class Loop:
         # So many designs may still run when the next are asked for, so that uneven run times idle few workers.
         overlap = run.spec.batch // 2 if run.spec.search.method == "guided" and not run.project.source.vectorized else 0
         while True:
-            queue = self._rounds.queue()
+            queue = self.rounds.queue()
             due = queue[: max(1, len(queue) - overlap)]
             if not self._wait(lambda: run.pending.keys().isdisjoint(due)):  # noqa: B023
-                return self._hindrance()
+                return self.hindrance()
             if stop := self._round(due, None, stop_early):
                 return stop
 
@@ -206,7 +124,7 @@ class Loop:
         run, dispatcher, thinking = self._run, self._dispatcher, 0.0
 
         def wanted() -> int:
-            if not self._has_room():
+            if not self.has_room():
                 return 0 if dispatcher.outstanding else 1
             workers = run.spec.batch if run.project.source.vectorized else self._executor.size
             share = thinking * dispatcher.count / dispatcher.seconds if dispatcher.seconds else 0.0
@@ -217,20 +135,20 @@ class Loop:
         while self._wait(lambda: wanted() > 0):
             started, finished = (
                 time.monotonic(),
-                [number for number in self._rounds.queue() if number not in run.pending],
+                [number for number in self.rounds.queue() if number not in run.pending],
             )
             if stop := self._round(finished, wanted(), stop_early):
                 if stop == Stop.CONVERGED:
                     dispatcher.withdraw()
                 return stop
             thinking = max(time.monotonic() - started, thinking / 2)
-        return self._hindrance()
+        return self.hindrance()
 
     def _round(self, finished: Sequence[int], count: int | None, stop_early: bool) -> Stop | None:
-        propose = self._has_room()
-        if self._halted() and propose:
-            return self._hindrance()
-        self._rounds.accept(round := self._think(self._rounds.next(finished, propose, count, stop_early)))
+        propose = self.has_room()
+        if self.halted() and propose:
+            return self.hindrance()
+        self.rounds.accept(round := self._think(self.rounds.next(finished, propose, count, stop_early)))
         self._enqueue(self.prepare(round.designs))
         return round.stop
 
@@ -271,7 +189,7 @@ class Loop:
         busy = self._dispatcher.step(patience)
         if self._tracker:
             self._tracker.tick(
-                self._run.budget.spent, self._dispatcher.running, self._interrupts.asked, self._rounds.expected_gain
+                self._run.budget.spent, self._dispatcher.running, self._interrupts.asked, self.rounds.expected_gain
             )
         return busy
 
@@ -302,37 +220,23 @@ class Loop:
         if self._tracker:
             self._tracker.add(outcomes)
         self.last_evaluated = int(outcomes.numbers[-1])
-        self._rounds.add(outcomes)
+        self.rounds.add(outcomes)
         self.watchers.add(outcomes)
         self.sweeper.add(outcomes)
 
-    def _new_tracker(self) -> Tracker | None:
-        run = self._run
-        return Tracker(run.spec, run.outcomes, run.budget, self._show) if self._show else None
-
-    def _without_baseline(self) -> Stop:
-        run, row = self._run, self._run.baseline_row()
-        if row is None or planning.missing(run.outcomes.ledger, planning.designs_at(run.outcomes, [row])):
-            asked = row is None and not run.queued(DesignSource.BASELINE)
-            return Stop.WAITING if asked and self._has_room() else self._hindrance()
-        explanation = explain_failure(run.outcomes.history[row], run.work, run.outcomes)
-        retry = "" if run.outcomes.ok[row] else " --retry-failed simulates it again."
-        raise SimulatorError(
-            "Some limits need the baseline's values, and its evaluation did not give them.\n"
-            f"{explanation}\nCorrect [baseline], or give the limits as numbers.{retry}"
-        )
-
-    def _has_room(self) -> bool:
+    def has_room(self) -> bool:
         return self._run.budget.left >= self._run.spec.simulations_each
 
     def _in_trouble(self) -> bool:
         """Whether the run must stop, once the simulations that are running have been stored."""
         return self._streak.too_long or bool(self._misspelt)
 
-    def _halted(self) -> bool:
+    def halted(self) -> bool:
+        """Whether no simulation may start."""
         return self._interrupts.asked or self._in_trouble() or time.monotonic() >= self._deadline
 
-    def _hindrance(self) -> Stop:
+    def hindrance(self) -> Stop:
+        """What keeps wanted simulations from running."""
         if self._interrupts.asked:
             return Stop.INTERRUPTED
         more = (
