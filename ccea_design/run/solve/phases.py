@@ -117,8 +117,8 @@ class Phases:
             asked = row is None and not run.queued(DesignSource.BASELINE)
             return Stop.WAITING if asked and self._loop.has_room() else self._loop.hindrance()
         explanation = explain_failure(run.outcomes.history[row], run.work, run.outcomes)
-        retry = "" if run.outcomes.ok[row] else " --retry-failed simulates it again."
+        retry = "" if run.outcomes.ok[row] else "If the simulator was at fault, add --retry-failed. If not:\n"
         raise SimulatorError(
             "Some limits need the baseline's values, and its evaluation did not give them.\n"
-            f"{explanation}\nCorrect [baseline], or give the limits as numbers.{retry}"
+            f"{explanation}\n{retry}Correct [baseline], or give the limits as numbers."
         )
