@@ -80,6 +80,17 @@ def test_two_cases_whose_tolerances_meet_share_that_simulation(bench):
     assert 1.5 in {load for _, load in bench.calls} and result.spent == len(bench.calls)
 
 
+def test_a_tolerance_that_was_tried_in_one_case_only_is_not_taken_to_do_nothing_in_the_others(bench):
+    start = bench.start_file("x 1.7 2 2.4 2.8 3.2 3.6")
+    bench.solve({"cases": LIFT | GUST}, start, budget=12)
+    tables = {"variables": {"x": [1, 4], "load": {"value": 1, "tolerance": 0.4}}, "cases": LIFT | GUST}
+    for _ in range(12):
+        checked = [row for row in bench.solve(tables, more=1).front if row.worst_case]
+        assert all(row.worst_case["stress"] == pytest.approx(7.2 / row["x"], rel=0.1) for row in checked)
+        assert all(7.2 / row["x"] <= 4 for row in checked)
+    assert checked
+
+
 def test_a_row_holds_only_for_the_case_whose_input_it_states(bench):
     start = bench.start_file("x,Load_[kN],mass,sag,stress 2,1,2,0.125,1.5 1.2,1,1.2,0.5787,2.5 3,7,3,0.26,7")
     result = bench.solve({"cases": LIFT | GUST}, start, budget=2)

@@ -105,7 +105,8 @@ class CornerChecker:
         worse = expected > simulated + _SAME * np.abs(simulated)
         check, certain = self._summed_up(np.where(worse, expected, simulated)), self._summed_up(simulated)
         for name, columns in self._sides.columns.items():
-            if check.worst[name] != certain.worst[name] or doubtful[:, columns].any():
+            never_off_size = self._simulations.moving.any() and np.isnan(seen[:, columns]).all()
+            if check.worst[name] != certain.worst[name] or doubtful[:, columns].any() or never_off_size:
                 check.estimated.append(name)
         return check
 

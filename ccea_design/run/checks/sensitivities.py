@@ -69,13 +69,21 @@ def missing(outcomes: Outcomes, pause: int) -> list[Request]:
 
 
 def stored(outcomes: Outcomes) -> list[Sensitivity]:
-    """Those that have an answer for each fixed tolerance, at one of its ends at least."""
-    found = []
-    for _, row in _chosen(outcomes):
-        simulations, offsets = CornerSimulations(outcomes, row), _offsets(outcomes.ledger.spec)
-        outputs = [outputs_of(simulations.results(offset)) for offset in offsets]
-        if all(lower or upper for lower, upper in zip(outputs[::2], outputs[1::2])):
-            found.append(Sensitivity(row, [simulations.inputs(offset) for offset in offsets], outputs))
+    """Those that are simulated in full, and give every constraint in every case at one end of each tolerance at least.
+
+    A case with no answer would otherwise pass for one that the tolerance does not move.
+    """
+    spec, found = outcomes.ledger.spec, list[Sensitivity]()
+    if not (rows := [row for _, row in _chosen(outcomes)]):
+        return found
+    sides, offsets = sides_of(spec, outcomes), _offsets(spec)
+    for row in rows:
+        simulations = CornerSimulations(outcomes, row)
+        results, inputs = list(map(simulations.results, offsets)), list(map(simulations.inputs, offsets))
+        if all(case in own for own in results for cases in sides.cases for case in cases):
+            outputs = list(map(outputs_of, results))
+            known = np.isfinite([sides.of_one(*pair) for pair in zip(inputs, outputs)])
+            found += [Sensitivity(row, inputs, outputs)] if (known[::2] | known[1::2]).all() else []
     return found
 
 
