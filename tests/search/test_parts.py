@@ -128,6 +128,19 @@ def test_failures_are_a_risk_only_where_they_cluster():
     assert ((risk.of_failure(Encoder(SQUARE)(x), x[:, 0] < 0.2) > 0) == (x[:, 0] < 0.2)).all()
 
 
+def test_failures_are_a_band_only_if_all_lie_in_a_row_between_successes():
+    x, axes = np.random.default_rng(0).random((20, 3)), np.arange(3)
+    x[:, 1] = np.arange(20) / 20
+
+    def band(*rows):
+        return risk.band(x, np.isin(np.arange(20), rows), axes)
+
+    found = band(8, 9, 10, 11)
+    assert (found.axis, found.low, found.high) == pytest.approx((1, 0.3625, 0.5875))
+    assert np.flatnonzero(found.risk(x) > 0).tolist() == [8, 9, 10, 11]
+    assert band(8, 9) is band(8, 9, 11, 12) is band(0, 1, 2, 3) is band() is None
+
+
 def test_the_source_that_gains_gets_most_of_a_round_and_none_gets_nothing():
     portfolio, sources = Portfolio(), np.tile(list(Source), 40)
     portfolio.learn(sources, 1.0 * (sources == Source.VARIATION), np.zeros(40, dtype=bool))

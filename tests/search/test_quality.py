@@ -113,6 +113,12 @@ def test_failures_that_fill_half_the_space_and_border_on_the_front():
     assert result.failed < 0.5 * result.evaluations
 
 
+def test_failures_in_a_band_across_the_front():
+    result = solve(lambda design: None if 0.2 < design["x0"] < 0.37 else bowl(design), unit(4), 40)
+    assert result.failed <= result.evaluations / 4
+    assert np.ptp(column(result.front, "x0")) > 0.8
+
+
 def test_noise():
     rng = np.random.default_rng(0)
     result = solve(lambda d: {name: value * rng.normal(1, 0.03) for name, value in bowl(d).items()}, unit(4), 120)

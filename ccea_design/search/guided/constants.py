@@ -29,6 +29,7 @@ class Constants:
     fit_iterations: int = 20  # each fit goes on from the last
     failure_border: float = 0.25  # of the way from successes to failures, and so about the share that fails there
     failure_evidence: float = 1.5  # standard errors by which failures must cluster, to be more than bad luck
+    band_chance: float = 0.1  # failures that luck would line up more rarely than this are taken for a band
 
     # Models of the simulator's elements
     elements: int = 128  # of one quantity: several for each variable, and enough to sample a curve

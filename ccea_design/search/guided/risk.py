@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
-from ccea_design.arrays import Floats, Mask
+from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.surrogate.kernel import LINEAR, Covariance
 from ccea_design.surrogate.likelihood import prior_mean
@@ -43,3 +46,39 @@ def clustered(inputs: Floats, failed: Mask) -> bool:
     own, around = failed - failed.mean(), failed[nearest[:, :_NEIGHBOURS]].mean(axis=1)
     # Their correlation, times the root of the count, is about standard normal if failures come at random.
     return bool(own @ around > CONSTANTS.failure_evidence * own.std() * around.std() * np.sqrt(len(failed)))
+
+
+@dataclass(frozen=True)
+class Band:
+    """An interval of the variable `axis` in which the simulator fails, whatever the other variables are."""
+
+    axis: int
+    low: float
+    high: float
+
+    def risk(self, x: Floats) -> Floats:
+        """(n,): 1 in its middle, and 0 on its borders."""
+        return np.asarray(1 - np.abs(2 * x[:, self.axis] - self.low - self.high) / (self.high - self.low))
+
+
+def band(x: Floats, failed: Mask, axes: Ints) -> Band | None:
+    """The band of one of the `axes` that holds every failure and no success, and has successes on both sides.
+
+    A straight border cannot enclose one, and with several variables a failure's nearest neighbours lie outside it.
+    """
+    count, failures = len(x), int(failed.sum())
+    # Of all the ways to spread the failures over the designs, so many put them in a row along some axis.
+    if (
+        not 0 < failures < count
+        or len(axes) * (count - failures - 1) / math.comb(count, failures) > CONSTANTS.band_chance
+    ):
+        return None
+    found = []
+    for axis in axes.tolist():
+        first, last, others = x[failed, axis].min(), x[failed, axis].max(), x[~failed, axis]
+        below, above = others[others < first], others[others > last]
+        if len(below) and len(above) and len(below) + len(above) == len(others):
+            low, high = below.max(), above.min()
+            share = CONSTANTS.failure_border
+            found.append((last - first, Band(axis, low + share * (first - low), high + share * (last - high))))
+    return max(found, key=lambda pair: pair[0])[1] if found else None

@@ -62,12 +62,15 @@ class Trainer:
 
     def train(self, rng: np.random.Generator, archive: Archive, layout: Layout) -> Models:
         """Models of the designs near the cylinders' holders; in some rounds, of the whole pool."""
-        rows = self._training_rows(archive, layout.holders, wide=rng.random() < CONSTANTS.wide_share)
+        wide = rng.random() < CONSTANTS.wide_share
+        rows = self._training_rows(archive, layout.holders, wide)
         x, y = archive.x[rows], self._targets(archive, rows)
         task, offered = self._task, output_models.decompositions(self._task, archive, rows, layout.holders)
         if archive.told >= CONSTANTS.refit_growth * self._fitted_at:
             self._fit(x, y, offered, archive.told)
-        surrogate = self._surrogate(archive, x, y, offered)
+        # A wide round doubts the band, since the failures may be an island with a way around it.
+        band = None if wide else risk.band(archive.x, archive.failed, self._encoder.ordered)
+        surrogate = self._surrogate(archive, x, y, offered, band)
         predictor = self._worst_case(surrogate, CONSTANTS.tolerance_reserve) if task.tolerances else surrogate
         return Models(predictor, surrogate.floors, layout.constraints.of_terms(surrogate.owners, task.objectives))
 
@@ -127,12 +130,22 @@ class Trainer:
                 self._kernels, self._encoder(x), data, CONSTANTS.kernels, iterations, noisy
             ).round(3)
 
-    def _surrogate(self, archive: Archive, x: Floats, y: Floats, offered: list[Decomposition]) -> Surrogate | Composite:
+    def _surrogate(
+        self, archive: Archive, x: Floats, y: Floats, offered: list[Decomposition], band: risk.Band | None = None
+    ) -> Surrogate | Composite:
         floors = np.full(y.shape[1], -np.inf)
         if archive.complete.any():
             floors[: self._task.objectives] = _floors(archive.y[archive.complete, : self._task.objectives])
-        whole = Surrogate(self._formulas, self._encoder, x, y, self._hyperparameters, floors, self._noisy)
+        whole = Surrogate(self._formulas_with(band), self._encoder, x, y, self._hyperparameters, floors, self._noisy)
         return output_models.best_models(self._task, whole, offered, self._kernels, x, y)
+
+    def _formulas_with(self, band: risk.Band | None) -> Formulas:
+        """The risk of a band needs no model."""
+        task = self._task
+        if not band:
+            return self._formulas
+        exact = np.append(task.exact, True)
+        return Formulas(task.space, exact, lambda x: np.column_stack([task.compute(x), band.risk(x)]))
 
 
 def _floors(f: Floats) -> Floats:
