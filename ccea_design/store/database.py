@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sqlite3
+from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from pydantic_core import from_json
@@ -39,6 +41,8 @@ class Store:
         # What `simulations` has read, and what was saved since; None once a stored row has changed.
         self._parts: list[Simulations] | None = None
         self._small: list[Simulations] = []
+        # The arrays that are still in use anywhere, by their simulation's id and their name.
+        self._arrays: WeakValueDictionary[tuple[int, str], array[float]] = WeakValueDictionary()
 
     def read_state(self) -> RunState:
         """As the file has it now, which another process may have changed."""
@@ -84,7 +88,7 @@ class Store:
             sql.executemany("UPDATE designs SET stage = 'finished' WHERE number = ?", zip(finished))
         if replaced or moved or any(design.number <= last_design for design in designs):
             self._parts = None
-        return self._remembered(Simulations.of(new[: len(simulations)]))
+        return self._remembered(Simulations.of(list(map(self._sharing_arrays, new[: len(simulations)]))))
 
     def mark(self, ids: Iterable[int], mark: Mark) -> None:
         self._parts = None
@@ -179,7 +183,15 @@ class Store:
             designs = rows.designs_from([row[:5] for row in page], self._layouts())
             found = rows.simulations_from(designs, [row[5:] for row in page])
             after = found[-1].id
-            yield Simulations.of(found)
+            yield Simulations.of(list(map(self._sharing_arrays, found)))
+
+    def _sharing_arrays(self, one: Simulation) -> Simulation:
+        """With the arrays that are in memory already. The search keeps those it is told, and copies would add up."""
+        if array not in map(type, one.outputs.values()):
+            return one
+        own = ((name, value) for name, value in one.outputs.items() if isinstance(value, array))
+        shared = {name: self._arrays.setdefault((one.id, name), value) for name, value in own}
+        return one._replace(outputs={**one.outputs, **shared})
 
     def _layouts(self) -> dict[int, tuple[str, ...]]:
         return {key: tuple(from_json(names)) for key, names in self._query("SELECT id, names FROM layouts")}

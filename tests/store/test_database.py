@@ -29,3 +29,12 @@ def test_a_batch_reads_back_as_it_was_saved(rows):
         records = store.simulations()
     found = [records.at(row) for row in range(len(records))]
     assert [(list(r.design.values), r.outputs) for r in found] == [(list(values), outputs) for values, outputs in rows]
+
+
+def test_an_array_that_is_read_again_takes_no_more_memory():
+    designs = [Design(number, DesignSource.SEARCH, ("a",), (number,)) for number in (1, 2)]
+    with database.writing(None) as store:
+        saved = store.save([Simulation(design, {"u": array("d", [design.number, 0])}) for design in designs], designs)
+        again = store.simulations_with(saved.fields["id"].tolist())
+    assert [list(u) for u in again.outputs["u"]] == [[1, 0], [2, 0]]
+    assert all(one is other for one, other in zip(saved.outputs["u"], again.outputs["u"]))
