@@ -35,6 +35,7 @@ def ask(file: Path, out: Path | None, options: Options, count: int | None, sheet
     project = open_project(Document.read(file))
     with opened(project, out or api.run_folder(file), options, patience=by_hand.PATIENCE) as run:
         proposals = by_hand.ask(run, count, (lambda new: _write_sheet(sheet, run.spec, new)) if sheet else None)
+        outputs = (proposals and by_hand.rest_of(run, proposals[0].evaluation)) or output_names(run.spec)
     if as_json:
         print_json(proposals)
     else:
@@ -43,7 +44,7 @@ def ask(file: Path, out: Path | None, options: Options, count: int | None, sheet
     if sheet and sheet.suffix.lower() != ".json":
         terminal.say(terminal.err, f"\nFill in {sheet}, then: {command_line('tell', file, sheet, *elsewhere)}", "dim")
     elif proposals:
-        values = [word for name in output_names(project.spec)[:20] for word in ("--set", f"{name}=VALUE")]
+        values = [word for name in outputs[:20] for word in ("--set", f"{name}=VALUE")]
         words = ["tell", file, "--evaluation", proposals[0].evaluation, *values, *elsewhere]
         terminal.say(terminal.err, f"\nWith a result: {command_line(*words)}", "dim")
 
@@ -118,7 +119,7 @@ def tell(
                 if told.taken
                 else "No evaluation has a new result."
             ]
-            news += [f"{counted(told.known, 'result')} had been told already."] if told.known else []
+            news += [f"The run had {counted(told.known, 'result')} already."] if told.known else []
         summary = finish.write_files(run)
     if summary.result.front or summary.result.least_violating:
         display.print_result(terminal.out, summary, summary.result.front)

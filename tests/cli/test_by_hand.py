@@ -42,7 +42,7 @@ def test_a_round_with_a_sheet(lab):
     fill(lab.folder / "round.csv", [(99.5, 0.01), (50, 3)])
     assert "Took 2 results" in lab.ccea("tell", "design.toml", "round.csv").stderr
     files = [(lab.run / name).read_bytes() for name in ("evaluations.csv", "result.json")]
-    assert "2 results had been told already" in lab.ccea("tell", "design.toml", "round.csv").stderr
+    assert "The run had 2 results already" in lab.ccea("tell", "design.toml", "round.csv").stderr
     assert files == [(lab.run / name).read_bytes() for name in ("evaluations.csv", "result.json")]
     assert [row["evaluation"] for row in read_csv(lab.run / "front.csv")] == ["7"] and pending(lab) == [9]
     lab.ccea("tell", "design.toml", "--evaluation", 9, "--cancel")

@@ -192,6 +192,8 @@ class RunMachine(RuleBasedStateMachine):
             self.books.told.pop(number, None)
             self.command("tell", "design.toml", "--evaluation", number, "--cancel")
             return
+        # A user leaves out the cases that `ask` says the run has.
+        inputs = {p: own for p, own in inputs.items() if own in told or not self.books.knows(own)} or inputs
         inputs = dict(list(inputs.items())[: 1 if how == "one case" else None])
         values = [f"{p}{name}={v!r}" for p, own in inputs.items() for name, v in outputs(own, self.scale).items()]
         self.books.told[number] = told | set(inputs.values())

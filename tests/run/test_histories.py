@@ -16,3 +16,18 @@ def test_every_history_leaves_true_books(number):
         max_examples=12, stateful_step_count=10, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
     )
     run_state_machine_as_test(seed(number)(lambda: RunMachine()), settings=quick)
+
+
+@pytest.mark.skipif(WINDOWS, reason="the simulator is a shell script")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_ask_wants_only_the_case_that_a_killed_solve_left_undone():
+    run = RunMachine()
+    try:
+        run.begin(cases=(("a", 2), ("lift", 1)), method="classic", step=True, tolerances=(), keep="front")
+        run.kill(calls=3, edit={"gain": 1.25})
+        before, said = run.result.spent, run.command("ask", "design.toml")
+        assert "It lacks only lift.mass, lift.sag, lift.stress." in said and "a.mass" not in said
+        run.tell(how="all")
+        assert run.result.spent == before + 1 and not run.result.pending
+    finally:
+        run.teardown()

@@ -13,7 +13,8 @@ from ccea_design import limits
 from ccea_design.config.document import Document
 from ccea_design.config.one_design import build_design
 from ccea_design.config.spec import Spec
-from ccea_design.errors import InputError, counted, log, shown
+from ccea_design.errors import InputError, counted, listed, log, shown
+from ccea_design.evaluation.judge import still_missing
 from ccea_design.importing.measurements import Measurement, from_names
 from ccea_design.results import Proposal, Stop
 from ccea_design.run import finish, planning
@@ -28,7 +29,7 @@ from ccea_design.run.solve.loop import Loop
 from ccea_design.run.warm_start import as_simulated
 from ccea_design.simulators.base import printable
 from ccea_design.simulators.python import AnswerError, outputs_of
-from ccea_design.states import DesignSource
+from ccea_design.states import DesignSource, Status
 from ccea_design.store.database import Store
 from ccea_design.store.records import Design, Stage, Values, variables_of
 from ccea_design.store.state import RunState
@@ -63,10 +64,21 @@ def ask(
     run.store_given(designs)
     if len(designs) < count:
         log.warning(f"Only {counted(len(designs), 'untried design')} could be found.")
+    for design in designs:
+        if names := rest_of(run, design.number):
+            log.warning(f"Evaluation {design.number} has some results already. It lacks only {listed(names, 20)}.")
     asked = sum(design.stage == Stage.ASKED for design in run.pending.values())
     if designs and whole(paid_for(run.outcomes.ledger)) + asked * run.spec.simulations_each > run.budget.limit:
         log.warning(f"With the pending designs, the run goes beyond its budget of {run.budget.limit:,}.")
     return handed_out
+
+
+def rest_of(run: OpenRun, evaluation: int) -> list[str]:
+    """The outputs that a pending design lacks, if the run has others of it, as after a solve that was stopped."""
+    ledger, design = run.outcomes.ledger, run.pending[evaluation]
+    (found,) = ledger.find([design])
+    begun = any(one.status == Status.OK for own in found.values() for one in own)
+    return still_missing(ledger, design, found) if begun else []
 
 
 def pending(spec: Spec, store: Store) -> list[Proposal]:
