@@ -22,19 +22,29 @@ from ccea_design.report.comparison import comparison
 from ccea_design.results import Proposal, brief, flat, plain_data
 from ccea_design.run import finish
 from ccea_design.run.manual import by_hand
+from ccea_design.run.manual.held_values import held_values
 from ccea_design.run.run import opened
 from ccea_design.simulators.project import open_project
 from ccea_design.states import Status
 
 
-def ask(file: Path, out: Path | None, options: Options, count: int | None, sheet: Path | None, as_json: bool) -> None:
+def ask(
+    file: Path,
+    out: Path | None,
+    options: Options,
+    count: int | None,
+    sheet: Path | None,
+    as_json: bool,
+    fix: list[str] | None = None,
+) -> None:
     if sheet:
         exports.check_suffix(sheet)
         if sheet.exists():
             raise InputError(f"{sheet}: this file exists, and may hold results. Name another with --to.")
     project = open_project(Document.read(file))
+    held = held_values(project.spec, read_settings(project.spec, fix or [], "--fix", "humidity=62"), "--fix")
     with opened(project, out or api.run_folder(file), options, patience=by_hand.PATIENCE) as run:
-        proposals = by_hand.ask(run, count, (lambda new: _write_sheet(sheet, run.spec, new)) if sheet else None)
+        proposals = by_hand.ask(run, count, held, (lambda new: _write_sheet(sheet, run.spec, new)) if sheet else None)
         outputs = (proposals and by_hand.rest_of(run, proposals[0].evaluation)) or output_names(run.spec)
     if as_json:
         print_json(proposals)

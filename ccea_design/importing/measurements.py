@@ -188,27 +188,29 @@ def given_variables(spec: Spec, variables: Mapping[str, object]) -> dict[str, Va
     return found
 
 
-def read_settings(spec: Spec, settings: list[str]) -> dict[str, Value | list[Value]]:
-    """From `--set NAME=VALUE`. A vector or an array is a list in brackets."""
+def read_settings(
+    spec: Spec, settings: list[str], flag: str = "--set", example: str = "yield=71.2"
+) -> dict[str, Value | list[Value]]:
+    """From `--set NAME=VALUE`, or another `flag` of that form. A vector or an array is a list in brackets."""
     found: dict[str, Value | list[Value]] = {}
     for setting in settings:
         name, equals, text = (part.strip() for part in setting.partition("="))
         if not equals or not name or name in found:
             rule = (
-                f"gives {name} again. Give it once" if name in found else "must be NAME=VALUE, as in --set yield=71.2"
+                f"gives {name} again. Give it once" if name in found else f"must be NAME=VALUE, as in {flag} {example}"
             )
-            raise InputError(f"--set {shown(setting)} {rule}.")
+            raise InputError(f"{flag} {shown(setting)} {rule}.")
         parts = spec.encoding.vectors.get(name, [name])
         is_list = (text.startswith("[") and text.endswith("]")) or (name in spec.encoding.vectors and "," in text)
         cells = [cell.strip() for cell in text.strip("[]").split(",")] if is_list else [text]
-        values = [_setting(spec, parts[0], cell, f"--set {parts[0]}={cell}") for cell in cells]
+        values = [_setting(spec, parts[0], cell, f"{flag} {parts[0]}={cell}") for cell in cells]
         found[name] = values if is_list else values[0]
     return found
 
 
 def _setting(spec: Spec, name: str, text: str, place: str) -> Value:
     unit, domain = spec.units.get(name, ""), spec.variables.get(name)
-    if text.lower() in FAILED and not domain and spec.is_numeric(name):
+    if text.lower() in FAILED and not domain and spec.is_numeric(name) and place.startswith("--set"):
         raise InputError(f"{place}: for an evaluation with no result, use --failed REASON.")
     point, comma = (number(digits_of(text), mark, unit) for mark in ".,")
     if "," in text and None not in (point, comma) and point != comma:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,6 +51,12 @@ class Space:
             x[..., axis] = grid[np.searchsorted(borders, x[..., axis])]
         return x
 
+    def holding(self, positions: Mapping[int, float]) -> Space:
+        """The part of the cube in which these axes have these positions. Each is then a choice with one value."""
+        grids = [np.array([positions[axis]]) if axis in positions else grid for axis, grid in enumerate(self.grids)]
+        held = np.isin(np.arange(self.dimensions), list(positions))
+        return _HeldSpace(tuple(grids), self.unordered | held, self.zeros, self)
+
     def slopes(self, function: Callable[[Floats], Floats], x: Floats, y: Floats) -> Floats:
         """(n, q, d): finite differences of a cheap `function` whose values at `x` are `y` (n, q).
 
@@ -75,3 +81,13 @@ class Space:
             return self.snap(rng.random((most, self.dimensions)))
         grids = [grid for grid in self.grids if grid is not None]
         return rng.permutation(np.array(list(itertools.product(*grids))).reshape(int(self.size), self.dimensions))
+
+
+@dataclass(frozen=True)
+class _HeldSpace(Space):
+    """A part of the cube `whole`, whose rule for inactive variables still applies."""
+
+    whole: Space
+
+    def snap(self, x: Floats) -> Floats:
+        return self.whole.snap(super().snap(x))

@@ -16,11 +16,13 @@ from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, listed, log, shown
 from ccea_design.evaluation.judge import still_missing
 from ccea_design.importing.measurements import Measurement, from_names
+from ccea_design.problem import Value
 from ccea_design.results import Proposal, Stop
 from ccea_design.run import finish, planning
 from ccea_design.run.budget import paid_for, whole
 from ccea_design.run.index import keys_of
-from ccea_design.run.manual import telling
+from ccea_design.run.manual import held_round, telling
+from ccea_design.run.manual.held_values import spelt
 from ccea_design.run.manual.proposals import proposals
 from ccea_design.run.planning import Request
 from ccea_design.run.rounds import Rounds
@@ -47,13 +49,17 @@ def described(run: OpenRun) -> RunState:
 
 
 def ask(
-    run: OpenRun, count: int | None, before_storing: Callable[[list[Proposal]], None] | None = None
+    run: OpenRun,
+    count: int | None,
+    held: Mapping[str, Value] | None = None,
+    before_storing: Callable[[list[Proposal]], None] | None = None,
 ) -> list[Proposal]:
+    """Hand out designs. They all have the values `held`, which `held_values` has checked."""
     count = run.spec.batch if count is None else _whole(count, "count")
     if not 1 <= count <= limits.BATCH:
         raise InputError(f"count = {count} must be from 1 to {limits.BATCH:,}.")
     run.place_limits()
-    designs = Rounds(run).hand_out(count)
+    designs = held_round.hand_out(run, count, held) if held else Rounds(run).hand_out(count)
     handed_out = proposals(run.spec, designs, run.outcomes)
     if before_storing:
         before_storing(handed_out)
@@ -63,7 +69,9 @@ def ask(
     run.state = replace(described(run), handed_out=[*run.state.handed_out, *given], asked_cases=cases)
     run.store_given(designs)
     if len(designs) < count:
-        log.warning(f"Only {counted(len(designs), 'untried design')} could be found.")
+        log.warning(
+            f"Only {counted(len(designs), 'untried design')} could be found{f' with {spelt(held)}' if held else ''}."
+        )
     for design in designs:
         if names := rest_of(run, design.number):
             log.warning(f"Evaluation {design.number} has some results already. It lacks only {listed(names, 20)}.")
