@@ -76,13 +76,23 @@ class Guided:
     @property
     def _settled(self) -> bool:
         task, told = self._task, self._archive.told
-        if not self._progress.converged(task, told) or self._rough or opening.on_plateau(task, self._archive):
+        if not self._progress.converged(task, told) or self.rough or opening.on_plateau(task, self._archive):
             return False
         return self._progress.observed(task, self._layout, told).converged(task, told)
 
     @property
     def expected_gain(self) -> float | None:
         return self._progress.predicted_gain
+
+    @property
+    def standing(self) -> tuple[Floats, Layout]:
+        """The pool's designs (n, d), and the layout whose rows they are. Only `ask` takes designs out of the pool."""
+        return self._archive.x, self._layout
+
+    @property
+    def rough(self) -> bool:
+        """Whether a line search is among several valleys."""
+        return bool(self._lines and self._lines.rough)
 
     def tell(self, designs: Proposals, y: Floats, outputs: Outputs = None) -> None:
         self._archive.add(designs, y, outputs)
@@ -106,7 +116,7 @@ class Guided:
             rest = self._from_variation(count - len(x), np.vstack([tried, x]))
             return _noted(Source.VARIATION, projected(task, x)) + rest
         batch = self._from_probes(count, tried)
-        shares = rng.multinomial(count - len(batch), self._portfolio.shares(self._rough, len(self._layout.front) > 0))
+        shares = rng.multinomial(count - len(batch), self._portfolio.shares(self.rough, len(self._layout.front) > 0))
         batch += self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], np.vstack([pending, batch.x]))
         unused = count - len(batch) - shares[Source.VARIATION] - shares[Source.LINE_SEARCH]
         batch += self._from_lines(shares[Source.LINE_SEARCH] + rng.binomial(unused, 1 / 2))
@@ -158,7 +168,7 @@ class Guided:
     def _from_probes(self, count: int, tried: Floats) -> Proposals:
         """Most of a round once the models expect no more gain. Before that, a few that aim far beyond the front."""
         task, rng, archive, layout = self._task, self._rng, self._archive, self._layout
-        last = self._progress.expects_little(task) and not self._rough
+        last = self._progress.expects_little(task) and not self.rough
         if last:
             count = rng.binomial(count, CONSTANTS.probe_share)
         else:  # in a longer run they only slow the filling of a large front
@@ -221,10 +231,6 @@ class Guided:
         first = np.unique(keys_of(np.vstack([tried, x])), return_index=True)[1] - len(tried)
         useless = ~np.isin(np.arange(len(x)), first) | (exact_violation(task, x) > 0)
         return _noted(Source.VARIATION, x[np.argsort(useless, kind="stable")[:count]])
-
-    @property
-    def _rough(self) -> bool:
-        return bool(self._lines and self._lines.rough)
 
     @cached_property
     def _layout(self) -> Layout:
