@@ -22,6 +22,7 @@ from ccea_design.report.summary import Summary
 from ccea_design.results import Evaluation, Proposal, Result, Stop
 from ccea_design.run import finish
 from ccea_design.run.manual import by_hand
+from ccea_design.run.manual.held_values import held_values
 from ccea_design.run.run import OpenRun, opened
 from ccea_design.run.solve.loop import Loop
 from ccea_design.run.solve.phases import Phases
@@ -107,10 +108,14 @@ class Run:
             if run and self._changed and run.store.folder:
                 finish.write_files(run)
 
-    def ask(self, count: int | None = None) -> list[Proposal]:
-        """New designs; by default `batch` of them. They are pending until they are told or cancelled."""
+    def ask(self, count: int | None = None, fixed: Mapping[str, Any] | None = None) -> list[Proposal]:
+        """New designs; by default `batch` of them. They are pending until they are told or cancelled.
+
+        `fixed` holds variables at these values, for this round only.
+        """
+        held = held_values(self._run.spec, {} if fixed is None else fixed, "fixed")
         self._changed = True
-        return by_hand.ask(self._run, count)
+        return by_hand.ask(self._run, count, held)
 
     def tell(
         self, evaluation: int | None, outputs: Mapping[str, Any] | None = None, *, failed: str | None = None

@@ -141,6 +141,10 @@ def ask(
     file: File,
     count: Annotated[int | None, _number("How many; by default, the batch.")] = None,
     to: Annotated[Path | None, typer.Option(metavar="OUT", help="Write them to a new .csv or .xlsx sheet.")] = None,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Hold a variable at a value in this round; repeat it for more."),
+    ] = None,
     out: Out = None,
     fresh: Fresh = False,
     reuse: Reuse = False,
@@ -151,7 +155,7 @@ def ask(
     from ccea_design.config.options import Options
 
     with terminal.reporting():
-        by_hand.ask(file, out, Options(fresh=fresh, reuse=reuse), count, to, as_json)
+        by_hand.ask(file, out, Options(fresh=fresh, reuse=reuse), count, to, as_json, fix)
 
 
 @app.command()

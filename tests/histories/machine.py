@@ -179,6 +179,12 @@ class RunMachine(RuleBasedStateMachine):
     def ask(self, count):
         self.command("ask", "design.toml", "--count", count)
 
+    @rule(count=st.integers(1, 2), x=st.sampled_from([1.25, 2, 2.75]))
+    def ask_with_a_value_held(self, count, x):
+        before = set(self.pending)
+        self.command("ask", "design.toml", "--count", count, "--fix", f"x={x}")
+        assert all(own["x"] == x for number, own in self.pending.items() if number not in before)
+
     @precondition(lambda self: self.pending)
     @rule(how=st.sampled_from(["all", "all", "one case", "cancel"]))
     def tell(self, how):
