@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ccea_design.analysis.output_formulas import design_outputs
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.results import Stop
 from ccea_design.run.checkpoint import Checkpoint, ToldSoFar, signature
 from ccea_design.run.checks.sensitivities import for_search
-from ccea_design.run.output_formulas import design_outputs
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.search.classic.method import Classic, ClassicSettings
 from ccea_design.search.task import NOTE_WIDTH, Proposals, Search

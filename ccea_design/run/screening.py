@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ccea_design.analysis.output_formulas import quantities_of
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.values import quantity_values
 from ccea_design.run.checks.formula_corners import FormulaCorners
 from ccea_design.run.checks.simulated_sides import simulated_constraints
-from ccea_design.run.output_formulas import quantities_of
 from ccea_design.search.task import FixedEffects, Task
 
 _KEPT_REFUSALS = 5

@@ -1,10 +1,10 @@
-"""One-off regression of many outputs of a simulator, for designs that are made a little off size."""
+"""One-off regression of many outputs of a simulator, for the corners of tolerances and for shown predictions."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ccea_design.arrays import Floats
+from ccea_design.arrays import Floats, Mask
 from ccea_design.space.cube import Space
 from ccea_design.surrogate import likelihood
 from ccea_design.surrogate.elements import ElementModels, fit_kernels
@@ -17,9 +17,9 @@ _AT_ONCE = 256
 
 
 class ElementRegression:
-    """Gaussian processes of the finite outputs `y` (n, q) at the designs `x` (n, d) of the unit cube; n >= 3.
+    """Gaussian processes of the outputs `y` (n, q) at the designs `x` (n, d) of the unit cube.
 
-    Each learns its noise level, and predicts the noise-free value.
+    NaN is a missing value, and each output needs 3 others. Each learns its noise, and predicts the noise-free value.
     Designs to predict may lie a little beyond the cube. The models end at its faces, and an output goes on as it came.
     """
 
@@ -27,7 +27,7 @@ class ElementRegression:
         self._encoder = Encoder(space)
         inputs, start = self._encoder(x), likelihood.prior_mean(self._encoder.width)[None]
         kernels = fit_kernels(start, inputs, y, _KERNELS, _ITERATIONS, noisy=True)
-        if (y.min(axis=0) < y.max(axis=0)).sum() > _KERNELS:  # the first groups were a guess
+        if (np.fmin.reduce(y) < np.fmax.reduce(y)).sum() > _KERNELS:  # the first groups were a guess
             kernels = fit_kernels(kernels, inputs, y, _KERNELS, _ITERATIONS // 2, noisy=None)
         self._model = ElementModels(kernels, inputs, y, noisy=True)
 
@@ -55,6 +55,14 @@ class ElementRegression:
         slopes = np.zeros((*by_input.shape[:2], x.shape[1]))
         slopes[..., self._encoder.ordered] = by_input[..., : len(self._encoder.ordered)]
         return slopes
+
+    def leave_one_out(self) -> Floats:
+        """(n, q): the mean at each design, given the others; NaN where `y` has."""
+        return self._model.leave_one_out()
+
+    def error_signs(self, count: int) -> Mask:
+        """(count, q): see `ElementModels`."""
+        return self._model.error_signs(count)
 
     def _mean(self, x: Floats) -> Floats:
         return np.vstack([self._model.predict(self._encoder(part)) for part in _blocks(x)])

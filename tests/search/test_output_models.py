@@ -10,12 +10,12 @@ import tomli
 from scipy.optimize import linprog
 from scipy.stats import norm
 
+from ccea_design.analysis.output_formulas import design_outputs
 from ccea_design.config.document import Document
 from ccea_design.config.spec import build_spec
 from ccea_design.evaluation.values import array_names, compute
 from ccea_design.preference.regions import Whole
 from ccea_design.preference.scale import Scale
-from ccea_design.run.output_formulas import design_outputs
 from ccea_design.run.screening import build_task
 from ccea_design.search.frames import Frame, Framer
 from ccea_design.search.guided import output_models

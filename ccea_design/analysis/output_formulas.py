@@ -1,4 +1,4 @@
-"""The design file's objectives and constraints as functions of the simulator's outputs, for the search's models."""
+"""The design file's objectives and constraints as functions of the simulator's outputs, for models of those."""
 
 from __future__ import annotations
 
@@ -31,11 +31,16 @@ def quantities_of(spec: Spec) -> tuple[Quantity, ...]:
 
 
 def design_outputs(spec: Spec, outputs: Columns, rows: Sequence[int]) -> list[DesignOutputs | None]:
+    """`needed_outputs` for the search. The classic method has no use for them."""
+    return needed_outputs(spec, outputs, rows) if spec.search.method == "guided" else [None] * len(rows)
+
+
+def needed_outputs(spec: Spec, outputs: Columns, rows: Sequence[int]) -> list[DesignOutputs | None]:
     """The needed `outputs` of these rows. None for a row whose quantities are all plain outputs. No array is copied."""
     needed = {canonical(name) for name in spec.needed}
     columns = {canonical(name): own for name, own in outputs.items() if canonical(spec.split_case(name)[1]) in needed}
     plain = not spec.cases and all(spec.needs(name) <= {name} for name in spec.quantities)
-    if spec.search.method != "guided" or not columns or (plain and not array_names(columns)):
+    if not columns or (plain and not array_names(columns)):
         return [None] * len(rows)
 
     def of_row(row: int) -> DesignOutputs | None:
