@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, overload
+from typing import Any, ClassVar, cast, overload
 
 import numpy as np
 
@@ -58,6 +58,35 @@ def _names(kind: Any) -> tuple[str, ...]:
     return tuple(item.name for item in fields(kind))
 
 
+@dataclass(frozen=True)
+class _Deferred:
+    """A design's outputs with its lists not yet made: those `without_arrays`, and a function that gives them `whole`.
+
+    A list takes four times the memory of the stored array, and most lists of a table are never read.
+    """
+
+    without_arrays: dict[str, Any]
+    whole: Callable[[], dict[str, Any]]
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        """A copy or a pickle is a plain dict, and does not take the whole run along."""
+        return dict, (self.whole(),)
+
+
+class _OutputsField:
+    """The field `outputs`. It may be given `_Deferred` outputs, and makes them whole when it is first read."""
+
+    def __get__(self, design: object, owner: type) -> dict[str, Any]:
+        if design is None:
+            raise AttributeError("outputs")  # the field has no default
+        if isinstance(outputs := vars(design)["outputs"], _Deferred):
+            vars(design)["outputs"] = outputs = outputs.whole()
+        return cast(dict[str, Any], outputs)
+
+    def __set__(self, design: object, outputs: dict[str, Any] | _Deferred) -> None:
+        vars(design)["outputs"] = outputs
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Design(_Fields):
     """A key that is no field may name a variable or an output, as in `row["mass"]`."""
@@ -68,7 +97,9 @@ class _Design(_Fields):
     def __getitem__(self, key: str) -> Any:
         if key in _names(type(self)) and key not in self._later:
             return getattr(self, key)
-        named = {**getattr(self, "outputs", {}), **vars(self)["variables"], **values_of(self)}
+        named = {**vars(self)["variables"], **values_of(self)}
+        if key not in named:
+            named = getattr(self, "outputs", {})
         return getattr(self, key) if key in self._later and key not in named else named[key]
 
 
@@ -88,7 +119,7 @@ class Evaluation(_Design):
     variables: dict[str, Any]
     objectives: dict[str, Value]
     constraints: dict[str, Value]
-    outputs: dict[str, Any]
+    outputs: _OutputsField = _OutputsField()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,7 +140,7 @@ class Row(_Design):
     variables: dict[str, Any]
     objectives: dict[str, Value]
     constraints: dict[str, Value]
-    outputs: dict[str, Any]
+    outputs: _OutputsField = _OutputsField()
     worst_case: dict[str, float] | None = field(default_factory=dict)
     estimated: list[str] = field(default_factory=list)
     error: dict[str, float] | None = field(default_factory=dict)
@@ -167,11 +198,23 @@ def flat(variables: Mapping[str, Any]) -> dict[str, Any]:
 
 def values_of(design: _Design) -> dict[str, Any]:
     """Every value of a design that has a column in the CSV files, each name once."""
-    variables, objectives, constraints, outputs = (getattr(design, group, {}) for group in GROUPS)
+    variables, objectives, constraints, outputs = (vars(design).get(group, {}) for group in GROUPS)
     return {**flat(variables), **objectives, **constraints, **_without_arrays(outputs)}
 
 
-def _without_arrays(outputs: Mapping[str, Any]) -> dict[str, Any]:
+def groups_of(design: Evaluation | Row) -> dict[str, Any]:
+    """The `GROUPS` of a design, to make another from. Lists that are not yet made stay so."""
+    return {group: vars(design)[group] for group in GROUPS}
+
+
+def uncached_outputs(design: Evaluation | Row) -> dict[str, Any]:
+    """A design's `outputs`. Lists that are made for this call are not kept with the design."""
+    return outputs.whole() if isinstance(outputs := vars(design)["outputs"], _Deferred) else design.outputs
+
+
+def _without_arrays(outputs: Mapping[str, Any] | _Deferred) -> dict[str, Any]:
+    if isinstance(outputs, _Deferred):
+        return outputs.without_arrays
     return {name: value for name, value in outputs.items() if not isinstance(value, list)}
 
 
@@ -208,6 +251,13 @@ class History(Sequence[Evaluation]):
         groups["outputs"] |= self.arrays(index) if self.arrays else {}
         return Evaluation(**_cells(self.fixed, index), **groups)
 
+    def lean(self, index: int) -> Evaluation:
+        """`self[index]`, for keeping: its arrays become lists only once its `outputs` are read."""
+        design = self[index]
+        if len(numbers := _without_arrays(design.outputs)) == len(design.outputs):
+            return design
+        return replace(design, outputs=_Deferred(numbers, lambda: self[index].outputs))
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and plain_data(self) == plain_data(other)
 
@@ -232,7 +282,7 @@ def plain_data(value: Any, arrays: bool = True) -> Any:
     if not arrays and isinstance(value, History):
         value = replace(value, arrays=None)
     if not arrays and isinstance(value, Row | Evaluation):
-        value = replace(value, outputs=_without_arrays(value.outputs))
+        value = replace(value, outputs=_without_arrays(vars(value)["outputs"]))
     if isinstance(value, _Fields):
         return {name: plain_data(getattr(value, name), arrays) for name in value}
     if isinstance(value, Mapping):

@@ -17,7 +17,7 @@ from ccea_design.report import notes
 from ccea_design.report.comparison import comparison
 from ccea_design.report.insights import find_insights
 from ccea_design.report.violations import closest_misses
-from ccea_design.results import GROUPS, Evaluation, Proposal, Range, RegionResult, Result, Row, Stop
+from ccea_design.results import Evaluation, Proposal, Range, RegionResult, Result, Row, Stop, groups_of
 
 BROKE_A_CHECK = "broke a constraint when it was simulated again, or at a corner of its tolerances"
 
@@ -134,12 +134,9 @@ def _baseline(outcomes: Outcomes, table: Table, row: int | None) -> Row | None:
     """With noise, it has the mean of its repeats, as a row of the table does."""
     if row is None or not outcomes.ok[row]:
         return None
-    design, checked = outcomes.history[row], table.checked.get(row) or table.means.get(row)
-    if not (checked and checked.values):
-        return _row(design, None, inside=False, gap={})
-    return replace(
-        _row(replace(checked.values, evaluation=design.evaluation), None, inside=False, gap={}), error=checked.error
-    )
+    design, checked = outcomes.history.lean(row), table.checked.get(row) or table.means.get(row)
+    means = Checked(values=checked.values, error=checked.error) if checked and checked.values else Checked()
+    return _row(design, means, None, inside=False, gap={})
 
 
 def _without_broken(outcomes: Outcomes, table: Table) -> Outcomes:
@@ -167,13 +164,19 @@ def _rows(spec: Spec, outcomes: Outcomes, table: Table, picks: Picks) -> list[Ro
     rows = []
     for row, gaps in zip(table.front.rows[picks.rows].tolist(), sizes.tolist()):
         gap = {name: size for name, size, applies in zip(spec.objectives, gaps, limited) if applies}
-        checked, design = table.checked.get(row, Checked()), outcomes.history[row]
-        shown = replace(checked.values, evaluation=design.evaluation) if checked.values else design
-        plain = _row(shown, picks.region.name, picks.reached, {} if picks.reached else gap)
-        rows.append(replace(plain, worst_case=checked.worst_case, estimated=checked.estimated, error=checked.error))
+        checked, design = table.checked.get(row, Checked()), outcomes.history.lean(row)
+        rows.append(_row(design, checked, picks.region.name, picks.reached, {} if picks.reached else gap))
     return rows
 
 
-def _row(design: Evaluation, region: str | None, inside: bool, gap: dict[str, float]) -> Row:
-    values = {group: design[group] for group in GROUPS}
-    return Row(evaluation=design.evaluation, region=region, inside=inside, gap=gap, **values)
+def _row(design: Evaluation, checked: Checked, region: str | None, inside: bool, gap: dict[str, float]) -> Row:
+    return Row(
+        evaluation=design.evaluation,
+        region=region,
+        inside=inside,
+        gap=gap,
+        **groups_of(checked.values or design),
+        worst_case=checked.worst_case,
+        estimated=checked.estimated,
+        error=checked.error,
+    )
