@@ -156,7 +156,7 @@ def show(run: Path, region: str | None, sort: str | None, number: int | None, fa
             raise InputError(f"--evaluation: this run has no evaluation {number}.{span}")
         print_json(evaluation) if as_json else display.print_one(terminal.out, summary, evaluation)
     elif failed and as_json:
-        print_json([result.history[row] for row in (~summary.outcomes.ok).nonzero()[0].tolist()])
+        print_json([result.history[row] for row in summary.outcomes.failed.nonzero()[0].tolist()])
     elif failed:
         display.print_failures(terminal.out, summary)
     elif as_json:

@@ -67,21 +67,23 @@ def _outcomes(ledger: Ledger, merged: Merged, others: Floats | None) -> Outcomes
     f = np.where((whole & applies)[:, None], y[:, :first], np.nan)
     penalised = made_up(f if others is None else np.vstack([f, others]))[:count]
     ok = (whole & ~penalised) | given_up | incomplete | (answered & other_cases)
-    told_in_part = reasons.lack_outputs(spec, outputs, ~ok & (fields["origin"] == Origin.TOLD))
+    lacking = reasons.lack_outputs(spec, outputs, answered & ~ok & _by_hand(spec, fields["origin"]))
     meets = whole & ~penalised & (spec.excess(y) <= 0).all(axis=1)
     rules = {
         State.EXCLUDED: ~applies,
         State.INCOMPLETE: incomplete | (meets & spec.awaits_baseline),
         State.EXCUSED: merged.coverage == Coverage.EXCUSED,
         State.PENALISED: penalised,
-        State.OUTDATED: answered & ~ok & ((fields["mark"] == Mark.ONCE_OK) | told_in_part),
+        State.OUTDATED: lacking | (answered & ~ok & (fields["mark"] == Mark.ONCE_OK)),
         State.FAILED: ~ok,
         State.FEASIBLE: meets,
     }
     state = np.select(list(rules.values()), list(rules), State.INFEASIBLE)
 
     message = np.where(ok & ~incomplete & (given_up | bool(spec.cases)), "", fields["message"])
-    for row in np.flatnonzero(answered & ~ok).tolist():
+    for row in np.flatnonzero(lacking).tolist():
+        message[row] = reasons.lack(spec, outputs, row)
+    for row in np.flatnonzero(answered & ~ok & ~lacking).tolist():
         reason = reasons.penalty(spec, y[row]) if penalised[row] else reasons.failure(spec, outputs, values, y, row)
         message[row] = "\n".join(filter(None, [reason, message[row]]))
     message[meets & spec.awaits_baseline] = "a constraint's limit waits for the baseline's result"
@@ -89,7 +91,7 @@ def _outcomes(ledger: Ledger, merged: Merged, others: Floats | None) -> Outcomes
     message[ok & other_cases] = OTHER_CASES
     fixed = {
         "evaluation": fields["number"],
-        "status": np.where(answered & ~ok, Status.FAILED.value, _words(fields["status"])),
+        "status": np.where(answered & ~ok & ~lacking, Status.FAILED.value, _words(fields["status"])),
         "feasible": state == State.FEASIBLE,
         "source": _words(fields["source"]),
         "seconds": fields["seconds"],
@@ -98,7 +100,7 @@ def _outcomes(ledger: Ledger, merged: Merged, others: Floats | None) -> Outcomes
     for name, column in zip(spec.constraints, y[:, first:].T) if spec.cases and given_up.any() else ():
         values.constraints[name] = np.where(given_up, column, values.constraints[name])
     return Outcomes(
-        history=_history(spec, fixed, variables, outputs, with_arrays, values, ~answered | (ok & ~whole)),
+        history=_history(spec, fixed, variables, outputs, with_arrays, values, ~answered | lacking | (ok & ~whole)),
         x=x,
         y=np.where((whole | given_up)[:, None], y, np.nan),
         so_far=so_far,
@@ -123,10 +125,15 @@ def _outputs(spec: Spec, rows: Simulations) -> Columns:
     return {f"output.{name}" if canonical(name) in taken else name: c for name, c in rows.outputs.items()}
 
 
+def _by_hand(spec: Spec, origin: Column) -> Mask:
+    """The results that someone measured, and no simulator of this run gave."""
+    return np.asarray((origin == Origin.TOLD) | ((origin == Origin.IMPORTED) & (spec.manual is not None)))
+
+
 def _positions(spec: Spec, variables: Columns, origin: Column) -> Floats:
     """`step` and `values` limit what is proposed. What someone really made may lie between them."""
     x = spec.encode(variables, len(origin))
-    by_hand = (origin == Origin.TOLD) | ((origin == Origin.IMPORTED) & (spec.manual is not None))
+    by_hand = _by_hand(spec, origin)
     for axis, (name, domain) in enumerate(spec.free.items()) if by_hand.any() else ():
         x[by_hand, axis] = domain.located(variables[name][by_hand])
     return x

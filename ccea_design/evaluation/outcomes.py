@@ -11,7 +11,7 @@ import numpy as np
 from ccea_design.arrays import Column, Columns, Floats, Ints, Mask
 from ccea_design.evaluation.ledger import Ledger
 from ccea_design.results import History
-from ccea_design.states import DesignSource
+from ccea_design.states import DesignSource, Status
 from ccea_design.store.records import Design, Simulation, Stage, cells_at
 
 
@@ -32,7 +32,7 @@ class State(IntEnum):
 class Outcomes:
     """`x` and `y` are what the search sees; `y` has NaN for what is missing, and a failure's row is all NaN.
 
-    `ok`: the status is "ok". `comparable`: it has no variable or load case that the file lacks, though it may lie
+    `ok`: the answer is usable. `comparable`: it has no variable or load case that the file lacks, though it may lie
     outside the bounds. `outputs` has what the simulator returned, by the names that formulas use, with arrays whole.
     `so_far` is `y` with the worst of the load cases that a design has, also where it lacks some. `returned` is every
     name that the simulator gave, and `ledger` has the simulations.
@@ -56,6 +56,11 @@ class Outcomes:
     @property
     def applies(self) -> Mask:
         return np.asarray(self.state != State.EXCLUDED)
+
+    @property
+    def failed(self) -> Mask:
+        """Those that users see as failures. A measurement that only lacks an output added later is not among them."""
+        return np.asarray(self.history.fixed["status"] != Status.OK.value)
 
     @property
     def informative(self) -> Mask:

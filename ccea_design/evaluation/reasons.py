@@ -32,6 +32,11 @@ def lack_outputs(spec: Spec, outputs: Columns, among: Mask) -> Mask:
     return found
 
 
+def lack(spec: Spec, outputs: Columns, row: int) -> str:
+    missing = dict.fromkeys(name for own in missing_behind(spec, outputs, row, spec.quantities) for name in own)
+    return f"it has no value for {listed(missing)}, which the design file now needs"
+
+
 def penalty(spec: Spec, y: Floats) -> str:
     axis = int(y[: len(spec.objectives)].argmax())
     value = brief(float(spec.to_user(y[: len(spec.objectives)])[axis]))

@@ -55,8 +55,10 @@ def about_evaluations(
             how = _TELL_IT if spec.manual else "--more N completes them first."
             advice = f"Of these, evaluation {listed(sorted(to_complete), 10)} could be in the table. {how}"
         yield f"Left out: {counted(count, 'evaluation')} not yet simulated in every case. {advice}"
-    if spec.manual and (outdated := outcomes.numbers[outcomes.state == State.OUTDATED].tolist()):
-        yield f"Left out, for lack of an output that is needed now: evaluation {listed(outdated, 10)}. {_TELL_IT}"
+    rerun = "They count as failed until --retry-failed runs them again."
+    for among, how in ((~outcomes.failed, _TELL_IT), (outcomes.failed & ~outcomes.imported, rerun)):
+        if outdated := outcomes.numbers[among & (outcomes.state == State.OUTDATED)].tolist():
+            yield f"Left out, for lack of an output that is needed now: evaluation {listed(outdated, 10)}. {how}"
     if spec.baseline and baseline is None and len(outcomes.ok):
         advice = (
             "`ask` hands it out, and `tell` takes it."
@@ -70,7 +72,8 @@ def about_evaluations(
             f"others that it must be a made-up penalty ({listed(penalised, 6)})."
         )
     if baseline is not None and not outcomes.ok[baseline]:
-        yield f"The baseline, evaluation {outcomes.numbers[baseline]}, failed, so the table is not compared with it."
+        why = "failed" if outcomes.failed[baseline] else "lacks an output"
+        yield f"The baseline, evaluation {outcomes.numbers[baseline]}, {why}, so the table is not compared with it."
     if (names := [name for name in noisy_looking if name in spec.objectives]) and not spec.search.noisy:
         yield (
             f"The values of {listed(names)} scatter as if they were noisy. If the same design gives other values each "

@@ -93,7 +93,7 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
         title=spec.title,
         stop=ending.stop.value,
         evaluations=len(outcomes.history) - imported,
-        failed=int((~outcomes.ok).sum()),
+        failed=int(outcomes.failed.sum()),
         imported=imported,
         pending=len(ending.pending),
         spent=ending.spent,
