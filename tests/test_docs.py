@@ -79,9 +79,8 @@ def test_the_page_on_cases_tolerances_and_noise():
 
 def test_the_page_on_asking_and_telling(tmp_path, monkeypatch, capsys):
     (tmp_path / "design.toml").write_text(snippets("docs/ask-and-tell.md", "toml")[0], encoding="utf-8")
-    for command in commands_of("docs/ask-and-tell.md"):
-        said = ccea(*command, cwd=tmp_path).stdout
-    assert said.splitlines()[-1].split()[0] == "4"
+    *_, pending, held = (ccea(*command, cwd=tmp_path).stdout for command in commands_of("docs/ask-and-tell.md"))
+    assert pending.splitlines()[-1].split()[0] == "4" and held.count("water") == 3
     monkeypatch.chdir(tmp_path)
     exec(snippets("docs/ask-and-tell.md", "python")[0], {})
     assert "from 6 evaluations; stop: waiting" in capsys.readouterr().out
