@@ -16,6 +16,7 @@ from ccea_design.analysis.nearby import strongest_nearby
 from ccea_design.analysis.sobol import even_sample, total_indices
 from ccea_design.arrays import Floats, Mask
 from ccea_design.preference.spacing import distances
+from ccea_design.space.cube import Space
 
 # The least cross-validated R² of a model that is used at all. Noise lowers it even for a perfect model.
 _LEAST_FIT, _LEAST_NOISY_FIT = 0.7, 0.5
@@ -67,7 +68,7 @@ def find_drivers(models: Models, predictions: int, table: Floats) -> dict[str, D
     if space.dimensions and {Verdict.FORMULA, Verdict.TRUSTED} & set(verdicts):
         predictions *= 1 if models.fitted.any() else _CHEAPER_FORMULAS
         sample = min(max(predictions // (space.dimensions + 1), _LEAST_SAMPLE), _MOST_SAMPLE)
-        indices = total_indices(lambda x: models.predict(space.snap(x))[0], space.dimensions, sample)
+        indices = total_indices(lambda x: models.mean(space.snap(x)), space.dimensions, sample)
     nearby = strongest_nearby(models, table) if len(table) and Verdict.LOCAL in verdicts else {}
     found = {}
     for name, verdict, fit, shares in zip(models.names, verdicts, fits.tolist(), indices.T):
@@ -86,7 +87,7 @@ def _verdict(models: Models, column: int, fit: float, everywhere: bool) -> Verdi
     if models.exact[column]:
         return Verdict.FORMULA
     if not models.fitted[column]:
-        return Verdict.CONSTANT if models.enough else Verdict.TOO_FEW
+        return Verdict.CONSTANT if models.enough[column] else Verdict.TOO_FEW
     if not fit >= (_LEAST_NOISY_FIT if models.spec.search.noisy else _LEAST_FIT):
         return Verdict.POOR
     return Verdict.TRUSTED if everywhere else Verdict.LOCAL
@@ -94,27 +95,28 @@ def _verdict(models: Models, column: int, fit: float, everywhere: bool) -> Verdi
 
 def _validate(models: Models) -> tuple[Floats, Mask]:
     """(q,) each: the cross-validated R², and whether the model holds over all of the bounds."""
-    space, fitted = models.spec.space, models.fitted
-    fits, everywhere = np.ones(len(fitted)), np.zeros(len(fitted), dtype=bool)
-    unit = np.ptp(models.y[:, fitted], axis=0)
-    errors = ((models.leave_one_out() - models.y)[:, fitted] / unit) ** 2
-    fits[fitted] = 1 - errors.mean(axis=0) / (models.y[:, fitted] / unit).var(axis=0)
-
+    fits, everywhere = np.ones(len(models.names)), np.zeros(len(models.names), dtype=bool)
+    space, held_out = models.spec.space, models.leave_one_out()
     probes = space.snap(even_sample(_PROBES, space.dimensions))
-    mean, std = (part[:, fitted] / unit for part in models.predict(probes))
-    weights = np.bincount(distances(probes, models.x).argmin(axis=1), minlength=len(errors)) / _PROBES
-    most_uncertainty, most_error = _LIMITS if 1 / (weights @ weights) >= _WELL_SPREAD else _SPARSE_LIMITS
-    error = weights @ errors
-    if models.spec.search.noisy:
-        error -= (models.noise[fitted] / unit) ** 2
-    variance = mean.var(axis=0)
-    everywhere[fitted] = ((std**2).mean(axis=0) <= most_uncertainty * variance) & (error <= most_error * variance)
-    return fits, everywhere & _spans_the_bounds(models)
+    (mean, std), apart = models.predict(probes), distances(probes, models.x)
+    for column in np.flatnonzero(models.fitted):
+        rows = np.isfinite(models.y[:, column])
+        y = models.y[rows, column]
+        unit = np.ptp(y)
+        errors = ((held_out[rows, column] - y) / unit) ** 2
+        fits[column] = 1 - errors.mean() / (y / unit).var()
+
+        weights = np.bincount(apart[:, rows].argmin(axis=1), minlength=len(y)) / _PROBES
+        most_uncertainty, most_error = _LIMITS if 1 / (weights @ weights) >= _WELL_SPREAD else _SPARSE_LIMITS
+        error = weights @ errors - models.spec.search.noisy * (models.noise[column] / unit) ** 2
+        variance, uncertainty = (mean[:, column] / unit).var(), ((std[:, column] / unit) ** 2).mean()
+        sure = uncertainty <= most_uncertainty * variance and error <= most_error * variance
+        everywhere[column] = sure and _spans_the_bounds(space, models.x[rows])
+    return fits, everywhere
 
 
-def _spans_the_bounds(models: Models) -> bool:
-    space = models.spec.space
-    for column, grid, unordered in zip(models.x.T, space.grids, space.unordered):
+def _spans_the_bounds(space: Space, x: Floats) -> bool:
+    for column, grid, unordered in zip(x.T, space.grids, space.unordered):
         if grid is not None and unordered:
             if len(np.unique(column)) < len(grid):
                 return False

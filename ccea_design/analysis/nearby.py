@@ -20,7 +20,7 @@ def strongest_nearby(models: Models, x: Floats) -> dict[str, list[str]]:
     """For each quantity, the variables whose small step from the designs `x` (n, d) changes it most, largest first."""
     space, names = models.spec.space, list(models.spec.free)
     x = thinned(x, _DESIGNS)
-    here = models.predict(x)[0]
+    here = models.mean(x)
     effects, doubts = np.zeros((2, space.dimensions, len(models.names)))
     for axis, step in enumerate(np.maximum(space.pitch, _STEP)):
         start = np.vstack([x, x])

@@ -45,7 +45,7 @@ def why_withheld(spec: Spec, verdict: Verdict) -> str:
         Verdict.LOCAL: "The model holds near the evaluated designs, but too little is known of the rest of the bounds.",
         Verdict.POOR: "The model fits poorly. The output may be noisy or rough, or need more evaluations.",
         Verdict.CONSTANT: "The value does not change among the designs that were examined.",
-        Verdict.TOO_FEW: f"A model needs at least {designs_needed(spec):,} successful evaluations with every output.",
+        Verdict.TOO_FEW: f"A model needs at least {designs_needed(spec):,} successful evaluations with this value.",
     }.get(verdict, "")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ccea_design.analysis.importance import Drivers, Verdict, find_drivers
-from ccea_design.analysis.models import Models, designs_needed, one_thread, spread_rows, thinned
+from ccea_design.analysis.models import Models, designs_needed, one_thread, partly_measured, spread_rows, thinned
 from ccea_design.arrays import Floats, Ints
 from ccea_design.errors import log
 from ccea_design.report import explanation
@@ -47,7 +47,8 @@ _DIGITS, _STD_DIGITS = 6, 3
 def predictions(summary: Summary, selection: Selection) -> dict[str, Any] | None:
     """None for a run with too little to go on, and if a model breaks: the rest of the page does not need them."""
     spec, outcomes = summary.spec, summary.outcomes
-    if not 0 < len(spec.free) <= _MOST_VARIABLES or outcomes.measured.sum() < designs_needed(spec):
+    known = outcomes.measured | partly_measured(outcomes)
+    if not 0 < len(spec.free) <= _MOST_VARIABLES or known.sum() < designs_needed(spec):
         return None
     try:
         with one_thread(), np.errstate(all="ignore"):

@@ -52,7 +52,7 @@ class CornerModels:
 
     def __init__(self, spec: Spec, outcomes: Outcomes, sensitivities: Sequence[Sensitivity]) -> None:
         self.spec, self.outcomes, self.sides = spec, outcomes, sides_of(spec, outcomes)
-        rows = latest_rows(outcomes)
+        rows = latest_rows(outcomes.measured)
         self.numbers = Numbers(spec, self.sides, [outputs_at(outcomes, row) for row in rows])
         self.regression = None
         if len(rows) >= FEWEST_DESIGNS and spec.free:

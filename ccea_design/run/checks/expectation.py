@@ -71,7 +71,7 @@ class Expectation:
     def _without_noise(self, rows: Ints) -> tuple[Floats, Floats]:
         """(rows, q) each: the models' mean, with objectives minimised, and its standard deviation. Sets `noise`."""
         outcomes, spec = self._outcomes, self._outcomes.ledger.spec
-        models = Models(spec, outcomes, spec.quantities, latest_rows(outcomes), FEWEST_DESIGNS)
+        models = Models(spec, outcomes, spec.quantities, latest_rows(outcomes.measured), FEWEST_DESIGNS)
         mean, std = models.predict_values(variables_at(outcomes, rows), len(rows))
         self.noise, first = models.noise, len(spec.objectives)
         mean[:, :first] *= spec.signs

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ccea_design.analysis.models import Models, latest_rows
+from ccea_design.analysis.models import Models, latest_rows, partly_measured
 from ccea_design.arrays import Columns
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes
@@ -14,7 +14,7 @@ from ccea_design.problem import with_vectors
 from ccea_design.results import Proposal
 from ccea_design.store.records import Design, to_rows, variables_of
 
-# Predictions are shown from this many designs on; earlier ones would only mislead.
+# A quantity is predicted once this many designs have it; earlier predictions would only mislead.
 _FEWEST_TO_PREDICT = 5
 
 
@@ -39,10 +39,13 @@ def proposals(spec: Spec, designs: Sequence[Design], outcomes: Outcomes | None) 
 def _predicted(spec: Spec, values: Columns, count: int, outcomes: Outcomes | None) -> list[dict[str, dict[str, float]]]:
     """For each design, the `value` and `std` of a measurement of each quantity, in the user's units."""
     predicted: list[dict[str, dict[str, float]]] = [{} for _ in range(count)]
-    if not outcomes or outcomes.measured.sum() < _FEWEST_TO_PREDICT:
+    if not outcomes:
+        return predicted
+    rows = np.union1d(latest_rows(outcomes.measured), latest_rows(partly_measured(outcomes)))
+    if len(rows) < _FEWEST_TO_PREDICT:
         return predicted
     names = list(dict.fromkeys(spec.quantities))
-    models = Models(spec, outcomes, names, latest_rows(outcomes), _FEWEST_TO_PREDICT)
+    models = Models(spec, outcomes, names, rows, _FEWEST_TO_PREDICT)
     mean, std = models.predict_values(values, count)
     for name, value, spread in zip(names, mean.T, np.hypot(std, models.noise).T):
         if models.is_log(name):
