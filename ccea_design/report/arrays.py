@@ -8,7 +8,7 @@ import numpy as np
 
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
-from ccea_design.results import Evaluation, Row, values_of
+from ccea_design.results import Evaluation, Row, uncached_outputs, values_of
 
 # Names of an array that others of its length are drawn against, the likeliest first.
 _ABSCISSAS = (
@@ -22,7 +22,7 @@ def arrays_of(spec: Spec, design: Evaluation | Row) -> dict[str, list[Any]]:
     values = values_of(design)
     return {
         name: value
-        for name, value in design.outputs.items()
+        for name, value in uncached_outputs(design).items()
         if isinstance(value, list) and not any(f"{case}.{name}" in values for case in spec.cases)
     }
 

@@ -69,10 +69,10 @@ class Repeats:
     def mean(self, row: int) -> Evaluation | None:
         """Of the `draws`."""
         if not (repeats := self._succeeded(row)):
-            return self._outcomes.history[row] if self._told_draws(row) else None
+            return self._outcomes.history.lean(row) if self._told_draws(row) else None
         cases = zip(*(own.found.values() for own in repeats))
         found = {slot: [one for own in case for one in own] for slot, case in zip(repeats[0].found, cases)}
-        return judge_found(self._ledger, [self._design(row)], [found]).history[0]
+        return judge_found(self._ledger, [self._design(row)], [found]).history.lean(0)
 
     def _design(self, row: int) -> Design:
         return designs_at(self._outcomes, [row])[0]
