@@ -28,15 +28,11 @@ _DRAWN_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class _Choice:
-    """The `decomposition` that stands for the quantity `index`, with its `columns` of the elements.
-
-    `misfit` is the root mean square error of its formula on the true elements, which is above 0 if some are left out.
-    """
+    """The `decomposition` that stands for the quantity `index`, with its `columns` of the elements."""
 
     index: int
     decomposition: Decomposition
     columns: Ints
-    misfit: float
 
     def value(self, x: Floats, numbers: Floats) -> Floats:
         """(n,), from the elements (n, E) of all quantities."""
@@ -60,18 +56,20 @@ class FormulaModels:
         rival: Floats,
     ) -> None:
         self._x, self._count, self._choices = x, len(quantities), list[_Choice]()
-        if not (offered := _offered(quantities, x, y, outputs)):
+        most = int(np.clip(CONSTANTS.all_elements // len(quantities), CONSTANTS.least_elements, CONSTANTS.elements))
+        if not (offered := _offered(quantities, x, y, outputs, most)):
             return
         data, columns = pooled([own for _, own in offered])
         self._elements = ElementRegression(space, x, data)
         self._above, self._held_out = self._elements.error_signs(_DRAWS), self._elements.leave_one_out()
         best: dict[int, tuple[float, _Choice]] = {}
         for (index, own), own_columns in zip(offered, columns):
-            choice = _Choice(index, own, own_columns, _root_mean_square(_value(own, x, own.data) - y[:, index]))
+            choice = _Choice(index, own, own_columns)
             ratio = error_ratio(own.quantity, y[:, index], choice.value(x, self._held_out), rival[:, index])
             if ratio < best.get(index, (CONSTANTS.error_allowance,))[0]:
                 best[index] = ratio, choice
         self._choices = [choice for _, choice in best.values()]
+        self._misfits = [_misfit(own.decomposition, x, y[:, own.index], outputs, most) for own in self._choices]
 
     def mean(self, x: Floats) -> Floats:
         """(m, q)."""
@@ -86,8 +84,8 @@ class FormulaModels:
         std = np.full((len(x), self._count), np.nan)
         if self._choices:
             numbers, errors = self._elements.predict(x), self._elements.std(x)
-            for choice in self._choices:
-                std[:, choice.index] = np.hypot(self._change(choice, x, numbers, errors), choice.misfit)
+            for choice, misfit in zip(self._choices, self._misfits):
+                std[:, choice.index] = np.hypot(self._change(choice, x, numbers, errors), misfit)
         return std
 
     def noise(self) -> Floats:
@@ -121,19 +119,27 @@ class FormulaModels:
 
 
 def _offered(
-    quantities: Sequence[Quantity], x: Floats, y: Floats, outputs: Sequence[DesignOutputs]
+    quantities: Sequence[Quantity], x: Floats, y: Floats, outputs: Sequence[DesignOutputs], most: int
 ) -> list[tuple[int, Decomposition]]:
     """Every way to model a quantity other than as a whole, with the quantity's index.
 
     All designs say which elements matter, since these predictions are wanted all over the bounds.
     """
-    most = int(np.clip(CONSTANTS.all_elements // len(quantities), CONSTANTS.least_elements, CONSTANTS.elements))
     return [
         (index, own)
         for index, (quantity, values) in enumerate(zip(quantities, y.T))
         for own in (by_elements(quantity, x, values, outputs, np.arange(len(x)), most), by_cases(quantity, x, outputs))
         if own
     ]
+
+
+def _misfit(chosen: Decomposition, x: Floats, y: Floats, outputs: Sequence[DesignOutputs], most: int) -> float:
+    """The root mean square error that comes of leaving elements out, even if those that are kept are known exactly.
+
+    The designs that chose the elements hardly show it, so it is also measured with every second design choosing.
+    """
+    by_half = chosen.compute and by_elements(chosen.quantity, x, y, outputs, np.flatnonzero(np.isfinite(y))[::2], most)
+    return max(_root_mean_square(_value(own, x, own.data) - y) for own in (chosen, by_half) if own)
 
 
 def _value(decomposition: Decomposition, x: Floats, numbers: Floats) -> Floats:
