@@ -103,6 +103,8 @@ def _why_no_table(summary: Summary) -> str:
     if State.INCOMPLETE in states:
         lacking = "the baseline's result" if summary.spec.awaits_baseline else "a design with a result in every case"
         return f"There is no table yet: it needs {lacking}."
+    if State.OUTDATED in states and not summary.outcomes.measured.any():
+        return "There is no table yet: it needs a design with every output."
     if states == {State.EXCLUDED}:
         return "There is no table yet: no stored evaluation fits the present design file."
     return "No feasible design has been found yet."

@@ -24,7 +24,7 @@ def by_reason(outcomes: Outcomes) -> list[Failures]:
     """The most common reason first."""
     kinds: dict[str, str] = {}
     groups: dict[str, list[tuple[int, str]]] = {}
-    failed = ~outcomes.ok
+    failed = outcomes.failed
     for number, message in zip(outcomes.numbers[failed].tolist(), outcomes.history.fixed["message"][failed].tolist()):
         if (line := _first_line(message)) not in kinds:
             kinds[line] = _MEASURE.sub("\n", line)

@@ -167,7 +167,7 @@ def failure_sentence(summary: Summary) -> str:
     """The one side of one variable that holds nearly all failures and little else; or nothing."""
     spec, outcomes = summary.spec, summary.outcomes
     rows = np.flatnonzero(outcomes.informative)
-    failed = ~outcomes.ok[rows]
+    failed = outcomes.failed[rows]
     if not _FEWEST_FAILURES <= failed.sum() <= len(rows) - _FEWEST_FAILURES:
         return ""
     sides = [
@@ -187,7 +187,8 @@ def failure_sentence(summary: Summary) -> str:
     # The counts are those of the sentence as it reads: over every evaluation in which the variable is in use.
     side = {"=": operator.eq, "at or below": operator.le, "at or above": operator.ge}[words]
     within = np.array([other is not None and side(other, value) for other in column])
-    caught, total, worked = (int(mask.sum()) for mask in (within & ~outcomes.ok, ~outcomes.ok, within & outcomes.ok))
+    failed = outcomes.failed
+    caught, total, worked = (int(mask.sum()) for mask in (within & failed, failed, within & ~failed))
     if caught < _BLAMED * max(total, caught + worked):
         return ""
     beyond = [other for other, inside in zip(column, within) if other is not None and not inside]

@@ -53,7 +53,7 @@ def select(summary: Summary) -> Selection:
     for rows, most in (
         (np.flatnonzero(outcomes.numbers == (baseline or 0)), 1),
         (on_front, FRONT_POINTS),
-        (np.flatnonzero(~outcomes.ok), FAILED_POINTS),
+        (np.flatnonzero(outcomes.failed), FAILED_POINTS),
         (np.arange(len(spare)), BACKGROUND_POINTS),
     ):
         parts.append(thinned(rows[spare[rows]], most))
@@ -98,8 +98,9 @@ def points(summary: Summary, selection: Selection) -> dict[str, Any]:
 def _kinds(summary: Summary, rows: Ints) -> list[str]:
     outcomes = summary.outcomes
     kinds = {
-        "failed": ~outcomes.ok[rows],
+        "failed": outcomes.failed[rows],
         "outside": ~outcomes.applies[rows],
+        "outdated": outcomes.state[rows] == State.OUTDATED,
         "incomplete": outcomes.state[rows] == State.INCOMPLETE,
         "front": np.isin(rows, summary.front.rows if summary.front else []),
         "dominated": outcomes.history.fixed["feasible"][rows],

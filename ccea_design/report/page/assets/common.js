@@ -33,6 +33,7 @@ if (data.checks) {
 const OTHER_KINDS = {
   failed: { colour: "#b3261e", size: 7, symbol: "triangle-down", key: "▼", words: "failed" },
   outside: { colour: "#d0d6dd", key: "○", words: "ruled out by the design file" },
+  outdated: { colour: "#d0d6dd", key: "○", words: "lacking an output" },
   incomplete: { colour: "#d0d6dd", key: "○", words: "not simulated in every case" },
 };
 const BASELINE = { colour: "#8a2f9e", key: "★", words: "baseline" };

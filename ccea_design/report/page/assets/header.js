@@ -33,6 +33,8 @@ function whyNoFront() {
   if (!(data.evaluations + data.imported)) return "Nothing has been evaluated.";
   if (points.kinds.includes("incomplete"))
     return "No design is known to be feasible: some have not been simulated in every case.";
+  if (points.kinds.includes("outdated"))
+    return "No design is known to be feasible: some lack an output that is needed now.";
   return data.feasible && data.checks
     ? "No design was found that is expected to stay feasible when it is checked."
     : "No feasible design was found.";
