@@ -6,7 +6,7 @@ The rivals and the rule that chooses among them are the search's: see `search/gu
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,25 +24,41 @@ from ccea_design.surrogate.quantities import DesignOutputs, Quantity
 _DRAWS = 8
 # A formula is computed on about so many drawn elements at a time, which bounds the memory.
 _DRAWN_AT_ONCE = 500_000
+# Kernels go to the largest groups of elements. So a formula of up to so many gets other kernels than long arrays do.
+_FEW_NUMBERS = 8
 
 
 @dataclass(frozen=True)
-class _Choice:
-    """The `decomposition` that stands for the quantity `index`, with its `columns` of the elements."""
+class _Rival:
+    """A `decomposition` of the quantity `index`, with its `columns` of the `elements`.
+
+    `held_out` (n,) is the quantity in each design, from its elements as the other designs predict them.
+    """
 
     index: int
     decomposition: Decomposition
+    elements: ElementRegression
     columns: Ints
+    held_out: Floats
 
-    def value(self, x: Floats, numbers: Floats) -> Floats:
-        """(n,), from the elements (n, E) of all quantities."""
-        return _value(self.decomposition, x, numbers[:, self.columns])
+    def change(self, x: Floats, numbers: Floats, errors: Floats) -> Floats:
+        """(m,): the quantity's root mean square change, if the `numbers` (m, E) are off by `errors` to either side."""
+        signs = np.where(self.elements.error_signs(_DRAWS)[:, self.columns], 1.0, -1.0)
+        signs = np.vstack([0 * signs[:1], signs, -signs])[:, None]
+        step, parts = max(_DRAWN_AT_ONCE // signs.size, 1), []
+        for rows in (slice(first, first + step) for first in range(0, len(x), step)):
+            drawn = numbers[rows, self.columns] + signs * errors[rows, self.columns]
+            values = _value(self.decomposition, np.tile(x[rows], (len(signs), 1)), np.vstack(list(drawn)))
+            parts.append(values.reshape(len(signs), -1))
+        values = np.hstack(parts)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray(np.sqrt(((values[1:] - values[0]) ** 2).mean(axis=0)))
 
 
 class FormulaModels:
     """Of the `quantities` at the designs `x` (n, d), with their values `y` (n, q) and the simulator's `outputs`.
 
-    `rival` (n, q) has the leave-one-out predictions of each quantity's own model. NaN in `y` is a missing value.
+    `whole` (n, q) has the leave-one-out predictions of each quantity's own model. NaN in `y` is a missing value.
     Every method gives NaN for a quantity whose own model is better, and where a formula has no value.
     """
 
@@ -53,69 +69,61 @@ class FormulaModels:
         x: Floats,
         y: Floats,
         outputs: Sequence[DesignOutputs],
-        rival: Floats,
+        whole: Floats,
     ) -> None:
-        self._x, self._count, self._choices = x, len(quantities), list[_Choice]()
         most = int(np.clip(CONSTANTS.all_elements // len(quantities), CONSTANTS.least_elements, CONSTANTS.elements))
-        if not (offered := _offered(quantities, x, y, outputs, most)):
-            return
-        data, columns = pooled([own for _, own in offered])
-        self._elements = ElementRegression(space, x, data)
-        self._above, self._held_out = self._elements.error_signs(_DRAWS), self._elements.leave_one_out()
-        best: dict[int, tuple[float, _Choice]] = {}
-        for (index, own), own_columns in zip(offered, columns):
-            choice = _Choice(index, own, own_columns)
-            ratio = error_ratio(own.quantity, y[:, index], choice.value(x, self._held_out), rival[:, index])
-            if ratio < best.get(index, (CONSTANTS.error_allowance,))[0]:
-                best[index] = ratio, choice
-        self._choices = [choice for _, choice in best.values()]
-        self._misfits = [_misfit(own.decomposition, x, y[:, own.index], outputs, most) for own in self._choices]
+        best: dict[int, tuple[float, _Rival]] = {}
+        for rival in _fitted(space, x, _offered(quantities, x, y, outputs, most)):
+            ratio = error_ratio(quantities[rival.index], y[:, rival.index], rival.held_out, whole[:, rival.index])
+            if ratio < best.get(rival.index, (CONSTANTS.error_allowance,))[0]:
+                best[rival.index] = ratio, rival
+        self._x, self._count, self._chosen = x, len(quantities), [rival for _, rival in best.values()]
+        self._elements = {own.elements for own in self._chosen}
+        self._misfits = [_misfit(own.decomposition, x, y[:, own.index], outputs, most) for own in self._chosen]
 
     def mean(self, x: Floats) -> Floats:
         """(m, q)."""
-        return self._values(x, self._elements.predict(x) if self._choices else x)
+        numbers, mean = self._numbers(x), np.full((len(x), self._count), np.nan)
+        for own in self._chosen:
+            mean[:, own.index] = _value(own.decomposition, x, numbers[own.elements][:, own.columns])
+        return mean
 
     def leave_one_out(self) -> Floats:
-        """(n, q): each design's values, from its elements as the other designs predict them."""
-        return self._values(self._x, self._held_out if self._choices else self._x)
+        """(n, q): each design's values, as predicted without it."""
+        held_out = np.full((len(self._x), self._count), np.nan)
+        for own in self._chosen:
+            held_out[:, own.index] = own.held_out
+        return held_out
 
     def std(self, x: Floats) -> Floats:
         """(m, q): the standard deviation of `mean`."""
+        numbers, errors = self._numbers(x), {elements: elements.std(x) for elements in self._elements}
         std = np.full((len(x), self._count), np.nan)
-        if self._choices:
-            numbers, errors = self._elements.predict(x), self._elements.std(x)
-            for choice, misfit in zip(self._choices, self._misfits):
-                std[:, choice.index] = np.hypot(self._change(choice, x, numbers, errors), misfit)
+        for own, misfit in zip(self._chosen, self._misfits):
+            std[:, own.index] = np.hypot(own.change(x, numbers[own.elements], errors[own.elements]), misfit)
         return std
 
     def noise(self) -> Floats:
         """(q,): the standard deviation that the elements' noise gives each quantity, over the designs."""
-        noise = np.full(self._count, np.nan)
-        if self._choices:
-            numbers = self._elements.predict(self._x)
-            errors = np.broadcast_to(self._elements.noise, numbers.shape)
-            for choice in self._choices:
-                noise[choice.index] = _root_mean_square(self._change(choice, self._x, numbers, errors))
+        numbers, noise = self._numbers(self._x), np.full(self._count, np.nan)
+        for own in self._chosen:
+            errors = np.broadcast_to(own.elements.noise, numbers[own.elements].shape)
+            noise[own.index] = _root_mean_square(own.change(self._x, numbers[own.elements], errors))
         return noise
 
-    def _values(self, x: Floats, numbers: Floats) -> Floats:
-        values = np.full((len(x), self._count), np.nan)
-        for choice in self._choices:
-            values[:, choice.index] = choice.value(x, numbers)
-        return values
+    def _numbers(self, x: Floats) -> dict[ElementRegression, Floats]:
+        return {elements: elements.predict(x) for elements in self._elements}
 
-    def _change(self, choice: _Choice, x: Floats, numbers: Floats, errors: Floats) -> Floats:
-        """(m,): the root mean square change of a quantity, if each element is off by its error to either side."""
-        signs = np.where(self._above[:, choice.columns], 1.0, -1.0)
-        signs = np.vstack([0 * signs[:1], signs, -signs])[:, None]
-        step, parts = max(_DRAWN_AT_ONCE // signs.size, 1), []
-        for rows in (slice(first, first + step) for first in range(0, len(x), step)):
-            drawn = numbers[rows, choice.columns] + signs * errors[rows, choice.columns]
-            values = _value(choice.decomposition, np.tile(x[rows], (len(signs), 1)), np.vstack(list(drawn)))
-            parts.append(values.reshape(len(signs), -1))
-        values = np.hstack(parts)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray(np.sqrt(((values[1:] - values[0]) ** 2).mean(axis=0)))
+
+def _fitted(space: Space, x: Floats, offered: Sequence[tuple[int, Decomposition]]) -> Iterator[_Rival]:
+    """The decompositions into few numbers share one set of kernels, and the others another."""
+    for few in (True, False):
+        if group := [(index, own) for index, own in offered if (own.data.shape[1] <= _FEW_NUMBERS) == few]:
+            data, columns = pooled([own for _, own in group])
+            elements = ElementRegression(space, x, data)
+            held_out = elements.leave_one_out()
+            for (index, own), at in zip(group, columns):
+                yield _Rival(index, own, elements, at, _value(own, x, held_out[:, at]))
 
 
 def _offered(

@@ -5,6 +5,7 @@ from array import array
 import numpy as np
 import pytest
 
+from ccea_design import Run
 from ccea_design.analysis.importance import Verdict, find_drivers
 from ccea_design.analysis.models import Models, latest_rows, spread_rows
 from ccea_design.config.document import Document
@@ -99,3 +100,25 @@ def test_each_quantity_is_learnt_from_the_designs_that_have_it():
     assert models.mean(np.array([[0.6, 0.4]]))[0] == pytest.approx([0, 0.2, np.nan], abs=0.01, nan_ok=True)
     verdicts = [found.verdict for found in find_drivers(models, 1000, np.empty((0, 2))).values()]
     assert verdicts == [Verdict.TRUSTED, Verdict.TRUSTED, Verdict.TOO_FEW]
+
+
+def test_a_plain_output_beside_a_long_array_keeps_a_kernel_of_its_own():
+    def simulator(x, y):
+        return {"f": np.sin(5 * x), "a": array("d", np.cos(np.linspace(1, 9, 200) * y))}
+
+    tables = {"formulas": {"miss": "abs(f)", "level": "mean(a)"}, "objectives": {"miss": "min", "level": "min"}}
+    x = np.random.default_rng(1).random((50, 2))
+    assert told(simulator, tables).mean(x)[:, 0] == pytest.approx(np.abs(np.sin(5 * x[:, 0])), abs=0.005)
+
+
+def test_the_worst_case_is_predicted_with_the_kink_where_another_case_takes_over():
+    tables = {
+        "variables": {"x": [0, 1], "y": [0, 1], "load": {"value": 1}},
+        "cases": {"up": {"load": 1}, "down": {"load": -1}},
+        "objectives": {"stress": "min"},
+    }
+    with Run(tables) as run:
+        for x, y in np.random.default_rng(0).random((12, 2)).round(3).tolist():
+            run.tell(None, {"x": x, "y": y, "up.stress": 2 + x - y, "down.stress": 2 - x + y})
+        for one in run.ask(3):
+            assert one.predicted["stress"]["value"] == pytest.approx(2 + abs(one["x"] - one["y"]), abs=0.002)
