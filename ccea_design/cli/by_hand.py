@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,13 @@ from ccea_design.config.document import Document
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, hint, listed, log, shown
-from ccea_design.importing.measurements import Measurement, output_names, read_measurements, read_settings
+from ccea_design.importing.measurements import (
+    ALREADY_KNOWN,
+    Measurement,
+    output_names,
+    read_measurements,
+    read_settings,
+)
 from ccea_design.report import exports, files
 from ccea_design.report.comparison import comparison
 from ccea_design.results import Proposal, brief, flat, plain_data
@@ -44,7 +51,7 @@ def ask(
     project = open_project(Document.read(file))
     held = held_values(project.spec, read_settings(project.spec, fix or [], "--fix", "humidity=62"), "--fix")
     with opened(project, out or api.run_folder(file), options, patience=by_hand.PATIENCE) as run:
-        proposals = by_hand.ask(run, count, held, (lambda new: _write_sheet(sheet, run.spec, new)) if sheet else None)
+        proposals = by_hand.ask(run, count, held, partial(_write_sheet, sheet, run.spec) if sheet else None)
         outputs = (proposals and by_hand.rest_of(run, proposals[0].evaluation)) or output_names(run.spec)
     if as_json:
         print_json(proposals)
@@ -59,9 +66,15 @@ def ask(
         terminal.say(terminal.err, f"\nWith a result: {command_line(*words)}", "dim")
 
 
-def _write_sheet(path: Path, spec: Spec, proposals: list[Proposal]) -> None:
-    rows = [{"evaluation": proposal.evaluation, **flat(proposal.variables)} for proposal in proposals]
-    names = ["evaluation", *spec.variables, *output_names(spec)]
+def _write_sheet(path: Path, spec: Spec, proposals: list[Proposal], known_cases: list[set[str]]) -> None:
+    """A load case that the run has for every design gets no columns. One that it has for some is marked there."""
+    known = [{name for name in output_names(spec) if spec.split_case(name)[0] in cases} for cases in known_cases]
+    rows = [
+        {"evaluation": proposal.evaluation, **flat(proposal.variables), **dict.fromkeys(own, ALREADY_KNOWN)}
+        for proposal, own in zip(proposals, known)
+    ]
+    needless = set.intersection(*known) if known else set()
+    names = ["evaluation", *spec.variables, *(name for name in output_names(spec) if name not in needless)]
     with writing(path):
         if path.suffix.lower() == ".json":
             files.write_text(path, [files.json_text(plain_data(proposals))])

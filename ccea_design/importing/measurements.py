@@ -21,6 +21,9 @@ from ccea_design.importing.numbers import digits_of, is_error, is_nothing, numbe
 from ccea_design.problem import Output, Value
 from ccea_design.space.domains import Listed
 
+# What `ask` writes into the cells of a load case that the run has for that design.
+ALREADY_KNOWN = "already known"
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -59,6 +62,7 @@ def read_measurements(path: Path, spec: Spec) -> list[Measurement]:
     if spec.needed and not results and "status" not in table.layout.known:
         advice = renaming(spec.needed[0], list(table.layout.further)[:200])
         raise InputError(f"{path.name}: there is no column for {listed(output_names(spec))}.{advice}")
+    _empty_known_cells(table, results)
     failures, marked = table.failures("as told"), _failed_cells(table, results)
     variables, numbers, outputs = _variables(table, spec), _numbers(table), table.outputs(failures)
     raise_mistakes(table.reader.place, table.reader.mistakes)
@@ -111,6 +115,12 @@ def _warn_of_unset(table: Columns, variables: Mapping[str, list[Value | None]]) 
                 f"{table.reader.place} {listed(unset, 6)}: {name} = {shown(next(iter(unset.values())))} is no value, "
                 f"so the sheet does not change {name} there."
             )
+
+
+def _empty_known_cells(table: Columns, results: list[str]) -> None:
+    for _, cells in table.rows:
+        for index in [table.layout.known[name] for name in results]:
+            cells[index] = "" if cells[index] == ALREADY_KNOWN else cells[index]
 
 
 def _failed_cells(table: Columns, results: list[str]) -> list[list[str]]:

@@ -14,6 +14,7 @@ from ccea_design.config.document import Document
 from ccea_design.config.one_design import build_design
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, listed, log, shown
+from ccea_design.evaluation.answers import missing_outputs
 from ccea_design.evaluation.judge import still_missing
 from ccea_design.importing.measurements import Measurement, from_names
 from ccea_design.problem import Value
@@ -52,9 +53,12 @@ def ask(
     run: OpenRun,
     count: int | None,
     held: Mapping[str, Value] | None = None,
-    before_storing: Callable[[list[Proposal]], None] | None = None,
+    before_storing: Callable[[list[Proposal], list[set[str]]], None] | None = None,
 ) -> list[Proposal]:
-    """Hand out designs. They all have the values `held`, which `held_values` has checked."""
+    """Hand out designs. They all have the values `held`, which `held_values` has checked.
+
+    `before_storing` gets them, and for each the load cases that the run has already.
+    """
     count = run.spec.batch if count is None else _whole(count, "count")
     if not 1 <= count <= limits.BATCH:
         raise InputError(f"count = {count} must be from 1 to {limits.BATCH:,}.")
@@ -62,7 +66,7 @@ def ask(
     designs = held_round.hand_out(run, count, held) if held else Rounds(run).hand_out(count)
     handed_out = proposals(run.spec, designs, run.outcomes)
     if before_storing:
-        before_storing(handed_out)
+        before_storing(handed_out, [_known_cases(run, design) for design in designs])
     given = [(d.number, d.variables) for d in designs if d.source in (DesignSource.BASELINE, DesignSource.START)]
     earlier = any(design.stage == Stage.ASKED for design in run.pending.values())
     cases = run.state.asked_cases if earlier else run.spec.cases
@@ -79,6 +83,14 @@ def ask(
     if designs and whole(paid_for(run.outcomes.ledger)) + asked * run.spec.simulations_each > run.budget.limit:
         log.warning(f"With the pending designs, the run goes beyond its budget of {run.budget.limit:,}.")
     return handed_out
+
+
+def _known_cases(run: OpenRun, design: Design) -> set[str]:
+    """The load cases in which the run has every needed output of this design; none if that leaves nothing to tell."""
+    found = run.outcomes.ledger.find([design])[0] if run.spec.cases else {}
+    answers = [(slot.case, one.outputs) for slot, own in found.items() for one in own if one.status == Status.OK]
+    known = {case for case, outputs in answers if not missing_outputs(run.spec, case, outputs)}
+    return known if len(known) < len(found) else set()
 
 
 def rest_of(run: OpenRun, evaluation: int) -> list[str]:
