@@ -69,3 +69,14 @@ def test_the_rows_of_a_start_file_still_teach(tmp_path):
         (tmp_path / "design.toml").write_text(f'{text}[search]\nstart = "log.csv"\n')
         with Run(tmp_path / "design.toml") as run:
             assert list(run.ask(1)[0].predicted) == ["yield", "waste"] and not run.result.failed
+
+
+def test_designs_that_wait_for_a_slow_output_teach_the_quick_ones(tmp_path):
+    (tmp_path / "design.toml").write_text(AFTER)
+    with Run(tmp_path / "design.toml") as run:
+        for index, one in enumerate(run.ask(8)):
+            run.tell(one.evaluation, reaction(**one.variables) | ({"colour": 1} if index < 2 else {}))
+        (new,) = run.ask(1)
+        assert len(run.pending) == 7 and run.pending[-1].predicted.keys() == new.predicted.keys()
+    assert list(new.predicted) == ["yield", "waste"]
+    assert new.predicted["yield"]["value"] == pytest.approx(new["t"] + new["m"], abs=0.02)

@@ -64,7 +64,7 @@ def ask(
         raise InputError(f"count = {count} must be from 1 to {limits.BATCH:,}.")
     run.place_limits()
     designs = held_round.hand_out(run, count, held) if held else Rounds(run).hand_out(count)
-    handed_out = proposals(run.spec, designs, run.outcomes)
+    handed_out = proposals(run.spec, designs, run.outcomes, list(run.pending.values()))
     if before_storing:
         before_storing(handed_out, [_known_cases(run, design) for design in designs])
     given = [(d.number, d.variables) for d in designs if d.source in (DesignSource.BASELINE, DesignSource.START)]
@@ -102,7 +102,8 @@ def rest_of(run: OpenRun, evaluation: int) -> list[str]:
 
 
 def pending(spec: Spec, store: Store) -> list[Proposal]:
-    return proposals(spec, store.designs(Stage.ASKED), finish.judged(spec, store))
+    asked = store.designs(Stage.ASKED)
+    return proposals(spec, asked, finish.judged(spec, store), asked)
 
 
 def tell(run: OpenRun, measurements: Sequence[Measurement]) -> telling.Told:
