@@ -80,3 +80,11 @@ def test_designs_that_wait_for_a_slow_output_teach_the_quick_ones(tmp_path):
         assert len(run.pending) == 7 and run.pending[-1].predicted.keys() == new.predicted.keys()
     assert list(new.predicted) == ["yield", "waste"]
     assert new.predicted["yield"]["value"] == pytest.approx(new["t"] + new["m"], abs=0.02)
+
+
+def test_an_output_that_few_designs_have_is_not_predicted_more_surely_than_those_are(lab):
+    with Run(lab.file) as run:
+        for number, colour in enumerate([3, 9, 1, 7, 4], 1):
+            run.tell(number, {"colour": colour})
+        asked = run.ask(4)
+    assert all(one.predicted["colour"]["std"] > 1.5 and one.predicted["yield"]["std"] < 0.01 for one in asked)

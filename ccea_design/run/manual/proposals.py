@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ccea_design.analysis.models import Models, latest_rows, partly_measured
-from ccea_design.arrays import Columns, Ints
+from ccea_design.analysis.models import Models, designs_needed, latest_rows, partly_measured
+from ccea_design.arrays import Columns, Floats, Ints
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.judge import judge_found
 from ccea_design.evaluation.outcomes import Outcomes
@@ -65,9 +65,19 @@ def _predicted(spec: Spec, values: Columns, count: int, outcomes: Outcomes | Non
     names = list(dict.fromkeys(spec.quantities))
     models = Models(spec, outcomes, names, rows, _FEWEST_TO_PREDICT)
     mean, std = models.predict_values(values, count)
-    for name, value, spread in zip(names, mean.T, np.hypot(std, models.noise).T):
+    for name, value, spread in zip(names, mean.T, np.maximum(np.hypot(std, models.noise), _least_std(models)).T):
         if models.is_log(name):
             value, spread = 10**value, spread * np.log(10) * 10**value
         for row in np.flatnonzero(np.isfinite(value + spread)).tolist():
             predicted[row][name] = {"value": float(value[row]), "std": float(spread[row])}
     return predicted
+
+
+def _least_std(models: Models) -> Floats:
+    """(q,): the leave-one-out error of each quantity that few designs have; else 0.
+
+    A model of so few designs is too sure of itself, since its hyperparameters are fitted to them too.
+    """
+    counts = np.isfinite(models.y).sum(axis=0)
+    error = np.sqrt(np.nansum((models.leave_one_out() - models.y) ** 2, axis=0) / np.maximum(counts, 1))
+    return np.where(models.fitted & (counts < designs_needed(models.spec)), error, 0.0)
