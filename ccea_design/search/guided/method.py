@@ -127,6 +127,13 @@ class Guided:
         self._forget_layout()
         return Proposals(projected(task, batch.x), batch.notes)
 
+    def ask_along_lines(self, pending: Floats, count: int) -> Proposals:
+        """As `ask`, but the line search gets all of the round that it can use. Some design must be feasible."""
+        self._learn()
+        batch = self._from_lines(count)
+        batch += self._from_variation(count - len(batch), np.vstack([self._archive.x, pending, batch.x]))
+        return Proposals(projected(self._task, batch.x), batch.notes)
+
     def _unchecked_neighbours(self) -> Floats:
         """A model can be sure of a discrete value that it has hardly seen, so each is tried once before stopping."""
         holders = self._layout.holders
