@@ -107,6 +107,15 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Results:
+    """Designs `x` (n, d) with their outcomes `y`, and the simulator's `outputs` behind those."""
+
+    x: Floats
+    y: Floats
+    outputs: Outputs = None
+
+
+@dataclass(frozen=True)
 class Proposals:
     """Designs `x` (n, d), each with a note (`NOTE_WIDTH` numbers) that comes back with its outcome.
 

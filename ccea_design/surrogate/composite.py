@@ -95,6 +95,14 @@ class Composite:
             slopes[:, objective] = slopes[np.arange(len(x)), at[y[:, at].argmax(axis=1)]]
         return self._with_objectives(y), slopes
 
+    def leave_one_out(self, x: Floats) -> Floats:
+        """(n, q): each quantity at the training designs `x`, as the other designs predict it."""
+        y, numbers = self._whole.leave_one_out(), self._elements.leave_one_out()
+        for own, columns, _ in self._parts:
+            column = own.quantity.column
+            y[:, column] = _or_else(own.quantity.worst(own.terms(x, numbers[:, columns]).T), y[:, column])
+        return y
+
     def _through_formula(self, own: Decomposition, x: Floats, numbers: Floats, columns: Ints) -> Floats:
         """(3, n, T): the terms and their bounds, from the same (3, n, E) of the elements.
 

@@ -56,9 +56,15 @@ class PredictedFront:
 
 
 class Acquisition:
-    """Chooses among one round's candidates. `tried` are the pool's designs."""
+    """Chooses among one round's candidates. `tried` are the pool's designs.
 
-    def __init__(self, rng: np.random.Generator, layout: Layout, breeder: Breeder, tried: Floats) -> None:
+    The gains are from the objectives `found`, by default the layout's front.
+    """
+
+    def __init__(
+        self, rng: np.random.Generator, layout: Layout, breeder: Breeder, tried: Floats, found: Floats | None = None
+    ) -> None:
+        self._found = layout.f[layout.front] if found is None else found
         self._rng, self._layout, self._breeder, self._tried = rng, layout, breeder, tried
         self._m = layout.f.shape[1]
         self._allowed = np.flatnonzero(breeder.constraints.violation(breeder.best.mean) == 0)
@@ -90,14 +96,14 @@ class Acquisition:
         offered = breeder.best + breeder.optimistic
         deviation = max(spread, 1.0) * CONSTANTS.constraint_stds * (offered.high - offered.low) / 2
         log_feasible = breeder.constraints.log_probability_of_feasibility(offered.mean, deviation)
-        apart = cdist(offered.x, np.vstack([self._tried, pending])).min(axis=1)
+        apart = cdist(offered.x, np.vstack([self._tried, pending])).min(axis=1, initial=np.inf)
         usable = np.isfinite(offered.mean).all(axis=1) & (apart > _SAME_DESIGN)
-        if not len(self._allowed) or not len(layout.front):  # feasibility comes first
+        if not len(self._allowed) or not len(self._found):  # feasibility comes first
             order = np.flatnonzero(usable)[np.argsort(-log_feasible[usable], kind="stable")]
             return offered[order[np.sort(np.unique(offered.x[order], axis=0, return_index=True)[1])][:count]]
 
         coming = breeder.predictor.predict(pending) if len(pending) else offered.mean[:0]
-        have = np.vstack([layout.f[layout.front], coming[breeder.constraints.violation(coming) == 0, :m]])
+        have = np.vstack([self._found, coming[breeder.constraints.violation(coming) == 0, :m]])
         samples = self._posterior_samples(offered, spread, pessimism)
         front = PredictedFront(layout, breeder.cylinders[self._allowed], samples[0, self._allowed])
         shortfall = front.shortfall(samples.reshape(-1, m)).reshape(len(samples), len(offered), -1)

@@ -40,6 +40,20 @@ class Constants:
     held_out_designs: int = 40  # the latest judge the rival models, since the next will be like them
     error_allowance: float = 1.1  # times the whole model's: a tie goes to the formula, which knows kinks not yet met
 
+    # Similar and coarse results
+    first_similar_error: float = 1.2  # times the own models' error, while those have less than their first designs
+    similar_error: float = 0.7  # later: the best of several corrections wins a tie by luck, and then leads astray
+    transfer_share: float = 0.8  # of the designs at most; the plain search keeps the rest, and decides when to stop
+    transfer_designs: int = 300  # of the simulator's own, after which those fill the training set many times over
+    coarse_per_input: int = 8  # designs before the first fine one: about what it takes to outline a smooth front
+    least_coarse: int = 24  # the same, with few inputs
+    coarse_share: float = 0.15  # of each later fine design's cost: it is simulated coarsely too, and a few near it
+    most_coarse_each: float = 6.0  # for one fine design, however cheap they are: more teach the models little
+    coarse_round: int = 3  # designs at least, since a round may take longer than a coarse simulation
+    coarse_exploring: float = 0.3  # of the coarse designs
+    coarse_distrust: float = 0.3  # narrows their trust regions at random, since those are not resized by their gains
+    blind_openings: int = 3  # times the first designs, after which a coarse model that gives nothing to model is left
+
     # Cylinders
     cylinders: int = 36  # in a round: enough to outline a front, and few enough to optimise at once
     hole_share: float = 0.33  # of them aim at holes in the front, and half as many at the table's rows

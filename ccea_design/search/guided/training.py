@@ -19,6 +19,7 @@ from ccea_design.search.guided.tolerances import Predictor, WorstCase
 from ccea_design.search.task import Task
 from ccea_design.surrogate import likelihood
 from ccea_design.surrogate.composite import Composite, pooled
+from ccea_design.surrogate.correction import Corrected
 from ccea_design.surrogate.decomposition import Decomposition
 from ccea_design.surrogate.elements import fit_kernels
 from ccea_design.surrogate.outputs import Formulas, Surrogate
@@ -61,18 +62,27 @@ class Trainer:
         }
 
     def train(self, rng: np.random.Generator, archive: Archive, layout: Layout) -> Models:
-        """Models of the designs near the cylinders' holders; in some rounds, of the whole pool."""
+        return self.models(self.surrogate(rng, archive, layout.holders)[0], layout.constraints)
+
+    def surrogate(
+        self, rng: np.random.Generator, archive: Archive, holders: Ints
+    ) -> tuple[Surrogate | Composite, Ints]:
+        """Models of the designs near the cylinders' `holders`, or in some rounds of the whole pool; and their rows."""
         wide = rng.random() < CONSTANTS.wide_share
-        rows = self._training_rows(archive, layout.holders, wide)
+        rows = self._training_rows(archive, holders, wide)
         x, y = archive.x[rows], self._targets(archive, rows)
-        task, offered = self._task, output_models.decompositions(self._task, archive, rows, layout.holders)
+        offered = output_models.decompositions(self._task, archive, rows, holders)
         if archive.told >= CONSTANTS.refit_growth * self._fitted_at:
             self._fit(x, y, offered, archive.told)
         # A wide round doubts the band, since the failures may be an island with a way around it.
         band = None if wide else risk.band(archive.x, archive.failed, self._encoder.ordered)
-        surrogate = self._surrogate(archive, x, y, offered, band)
+        return self._surrogate(archive, x, y, offered, band), rows
+
+    def models(self, surrogate: Surrogate | Composite | Corrected, constraints: Constraints) -> Models:
+        """With the constraints at their worst within the tolerances."""
+        task = self._task
         predictor = self._worst_case(surrogate, CONSTANTS.tolerance_reserve) if task.tolerances else surrogate
-        return Models(predictor, surrogate.floors, layout.constraints.of_terms(surrogate.owners, task.objectives))
+        return Models(predictor, surrogate.floors, constraints.of_terms(surrogate.owners, task.objectives))
 
     def believed(self, archive: Archive) -> Floats:
         """The pool's outcomes as the search takes them: without noise, and with constraints at their worst case."""
@@ -87,7 +97,7 @@ class Trainer:
             y = np.hstack([np.where(np.isfinite(y[:, :m]), surrogate.predict(archive.x)[:, :m], y[:, :m]), y[:, m:]])
         return self._at_worst(surrogate, archive.x, y) if task.tolerances else y
 
-    def _worst_case(self, surrogate: Surrogate | Composite, reserve: float) -> WorstCase:
+    def _worst_case(self, surrogate: Surrogate | Composite | Corrected, reserve: float) -> WorstCase:
         return WorstCase(self._task.of_terms(surrogate.owners[:-1]), surrogate, reserve)
 
     def _at_worst(self, surrogate: Surrogate | Composite, x: Floats, y: Floats) -> Floats:

@@ -28,17 +28,22 @@ def gain(layout: Layout, known: Ints, predicted: Floats) -> Floats:
     return np.asarray(np.maximum(ahead - CONSTANTS.mild_penalty / 10 * violation, 0.0))
 
 
+def came_true(actual: Floats, predicted: Floats) -> Mask:
+    """Whether each design gained enough of what was predicted."""
+    return np.asarray((actual > 0) & (actual >= CONSTANTS.good_ratio * predicted))
+
+
 def update_radius(radius: Floats, parents: Ints, children: Ints, actual: Floats, predicted: Floats) -> Mask:
     """Resize the parents' `radius` in place by each child's gain, and pass it on to the child.
 
-    Returns whether each child gained enough of what was predicted. A region that has closed opens anew, since the
-    models have changed in the meantime.
+    Returns whether each child's gain `came_true`. A region that has closed opens anew, since the models have changed
+    in the meantime.
     """
-    good = (actual > 0) & (actual >= CONSTANTS.good_ratio * predicted)
+    good = came_true(actual, predicted)
     factors = CONSTANTS.resize ** np.select([good, actual > 0], [1.0, -0.5], -1.0)
     for parent, child, factor in zip(parents, children, factors):
         resized = min(radius[parent] * factor, 1.0)
         radius[parent] = radius[child] = (
             float(f"{resized:.3g}") if resized > CONSTANTS.least_radius else CONSTANTS.first_radius
         )
-    return np.asarray(good)
+    return good

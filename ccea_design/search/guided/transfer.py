@@ -1,0 +1,209 @@
+"""A search that learns from similar results, and may ask for coarse ones: transfer learning, and two fidelities.
+
+It proposes from corrected models of the similar results for as long as those predict better than the simulator's own.
+All other designs come from a plain search, which is told every result of the simulator itself and no other.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ccea_design.arrays import Floats
+from ccea_design.search.frames import Framer
+from ccea_design.search.guided import opening, trust_region
+from ccea_design.search.guided.acquisition import Acquisition
+from ccea_design.search.guided.archive import keys_of
+from ccea_design.search.guided.candidates import Breeder
+from ccea_design.search.guided.constants import CONSTANTS
+from ccea_design.search.guided.constraints import with_risk
+from ccea_design.search.guided.layout import home_axes
+from ccea_design.search.guided.levels import Level
+from ccea_design.search.guided.portfolio import Portfolio, Source
+from ccea_design.search.guided.transfer_models import CorrectionFits, TransferModels, any_usable
+from ccea_design.search.projection import projected
+from ccea_design.search.task import Outputs, Proposals, Results, Search, Task
+
+# The columns of the notes in the own level's pool.
+_SOURCE, _PREDICTED_GAIN = range(2)
+_FROM_THE_PLAIN_SEARCH = [float(Source.VARIATION), 0.0, 0.0]
+
+
+class Transfer:
+    """`own` are the results that the `plain` search has. With a `coarse_cost`, the first of `similar` is coarse."""
+
+    def __init__(
+        self,
+        task: Task,
+        rng: np.random.Generator,
+        plain: Search,
+        own: Results,
+        similar: Sequence[Results],
+        coarse_cost: float | None,
+        state: dict[str, Any] | None,
+    ) -> None:
+        self._task, self._rng, self._plain, self._coarse_cost = task, rng, plain, coarse_cost
+        self._framers = [Framer(region, home_axes(task, region), task.objectives) for region in task.regions]
+        states = state["levels"] if state else [None] * (len(similar) + 1)
+        self._own, *self._similar = (Level(task, self._framers, *pair) for pair in zip([own, *similar], states))
+        self._fits = CorrectionFits(state and state["fits"])
+        self._portfolio = Portfolio(**state["portfolio"]) if state else Portfolio()
+        # By key, the notes of the designs that were proposed here and have not been told.
+        self._notes: dict[int, list[float]] = dict(state["notes"]) if state else {}
+        # How many coarse designs are due, and the fine ones that are first among them.
+        self._due: float = state["due"] if state else self._first_coarse() - len(similar[0].x)
+        self._to_pair: list[list[float]] = list(state["to_pair"]) if state else []
+
+    def state(self) -> dict[str, Any]:
+        """With the plain search's, under "plain"."""
+        return {
+            "plain": self._plain.state(),
+            "levels": [level.state() for level in (self._own, *self._similar)],
+            "fits": self._fits.state(),
+            "portfolio": asdict(self._portfolio),
+            "notes": list(self._notes.items()),
+            "due": self._due,
+            "to_pair": list(self._to_pair),
+        }
+
+    @property
+    def converged(self) -> bool:
+        return self._plain.converged
+
+    @property
+    def expected_gain(self) -> float | None:
+        return self._plain.expected_gain
+
+    def tell(self, designs: Proposals, y: Floats, outputs: Outputs = None) -> None:
+        self._plain.tell(designs, y, outputs)
+        notes = [self._notes.pop(key, _FROM_THE_PLAIN_SEARCH) for key in keys_of(designs.x).tolist()]
+        if self._own.archive.told < CONSTANTS.transfer_designs:
+            self._own.add(Proposals(designs.x, np.array(notes)), Results(designs.x, y, outputs))
+
+    def tell_coarse(self, results: Results) -> None:
+        self._similar[0].add(Proposals.unasked(results.x), results)
+
+    def refuse(self, designs: Proposals, y: Floats) -> None:
+        self._plain.refuse(designs, y)
+
+    def ask(self, pending: Floats, count: int | None = None) -> Proposals:
+        x = self._corrected_designs(pending, count or opening.round_size(self._task, self._own.archive.told))
+        vars(self).pop("_round", None)
+        if not len(x):
+            return self._plain.ask(pending, count)
+        batch, rest = Proposals.unasked(x), (count or opening.round_size(self._task, self._own.archive.told)) - len(x)
+        return batch + self._plain.ask(np.vstack([pending, x]), rest) if rest else batch
+
+    def ask_coarse(self, pending: Floats, most: int) -> Floats:
+        """Up to `most` designs (n, d) to simulate coarsely beside those `pending`; none if fine ones come next."""
+        task, rng, archive = self._task, self._rng, self._similar[0].archive
+        tried, least = np.vstack([archive.x, pending]), opening.size(self._own.trainer.inputs)
+        size = max(opening.round_size(task, archive.told), math.ceil(CONSTANTS.coarse_round / task.batch) * task.batch)
+        size = max(size, math.ceil((least - len(tried)) / task.batch) * task.batch)
+        count = min(size, int(self._due), most)
+        if count < min(task.batch, most) or count < 1 or not self._helps:
+            return pending[:0]
+        if len(tried) < least:
+            x = opening.diagonal(task, self._own.trainer.inputs)
+            x = x[~np.isin(keys_of(x), keys_of(tried))][:count]
+            x = np.vstack([x, opening.space_filling(rng, task, count - len(x), np.vstack([tried, x]))])
+        elif (blind := opening.while_blind(rng, task, archive, count, tried)) is not None:
+            x = blind if archive.told < CONSTANTS.blind_openings * least else blind[:0]
+        else:
+            x = np.reshape(self._to_pair[:count], (-1, task.space.dimensions))
+            x, self._to_pair = np.vstack([x, self._coarse_designs(np.vstack([pending, x]), count - len(x))]), []
+        vars(self).pop("_round", None)
+        self._due -= count
+        return projected(task, x)
+
+    def _first_coarse(self) -> int:
+        """So many coarse designs come before the first fine one."""
+        if not self._coarse_cost:
+            return 0
+        inputs = self._own.trainer.inputs
+        affordable = int(opening.size(inputs) / self._coarse_cost)
+        return min(max(CONSTANTS.coarse_per_input * inputs, CONSTANTS.least_coarse), affordable, CONSTANTS.pool // 2)
+
+    @property
+    def _helps(self) -> bool:
+        """False once the own results are many, if most of them failed, or if the plain search has settled."""
+        own = self._own.archive
+        mostly_failed = 2 * own.failed.sum() > len(own) + 1
+        return own.told < CONSTANTS.transfer_designs and not mostly_failed and not self._plain.converged
+
+    def _coarse_designs(self, pending: Floats, count: int) -> Floats:
+        """The best additions to the front that the designs of all levels are predicted to have."""
+        if not count or not self._round.corrections:
+            return pending[:0]
+        rng, pool, layout = self._rng, self._round.pool, self._round.layout
+        models = self._round.models(layout.constraints, for_coarse=True)
+        breeder = Breeder(self._task, rng, pool, layout, models, count, CONSTANTS.coarse_distrust)
+        acquisition = Acquisition(rng, layout, breeder, self._similar[0].archive.x)
+        exploring = rng.binomial(count, CONSTANTS.coarse_exploring)
+        x = acquisition.exploit(count - exploring, pending, 0.0).x
+        return np.vstack([x, acquisition.explore(exploring, np.vstack([pending, x])).x])
+
+    def _corrected_designs(self, pending: Floats, count: int) -> Floats:
+        """Of `count` designs, the share that the corrected models choose: the best additions to the real front."""
+        if not (self._helps and any_usable(self._similar)):
+            return pending[:0]
+        self._learn()
+        exploiting, exploring = self._shares(count)
+        if not exploiting + exploring:
+            return pending[:0]
+        task, rng, pool, layout = self._task, self._rng, self._round.pool, self._round.layout
+        models, distrust = self._round.models(layout.constraints), self._portfolio.distrust
+        own = np.arange(len(self._own.archive))
+        found = layout.f[own[layout.violation[own] == 0]]
+        if not len(found):  # the similar results know of good designs, so the first need not be merely feasible
+            found = np.array([frame.scale.worst + frame.scale.span for frame in layout.frames]).max(axis=0)[None]
+        breeder = Breeder(task, rng, pool, layout, models, exploiting, distrust)
+        acquisition = Acquisition(rng, layout, breeder, pool.x[own], found)
+        chosen = acquisition.exploit(exploiting, pending, distrust)
+        sources = [Source.EXPLOIT] * len(chosen)
+        chosen += acquisition.explore(exploring, np.vstack([pending, chosen.x]))
+        sources += [Source.EXPLORE] * (len(chosen) - len(sources))
+        x, predicted = projected(task, chosen.x), models.constraints.worst_terms(chosen.mean)
+        gains = trust_region.gain(layout, own, predicted) if len(own) else np.zeros(len(x))
+        self._notes |= {
+            key: [float(s), gain, 0.0] for key, s, gain in zip(keys_of(x).tolist(), sources, gains.tolist())
+        }
+        if self._coarse_cost:
+            each = min(CONSTANTS.coarse_share / self._coarse_cost, CONSTANTS.most_coarse_each)
+            self._due = float(np.clip(self._due, 0, task.batch)) + each * len(x)
+            self._to_pair = [*self._to_pair, *x.tolist()][-2 * task.batch * len(x) :]
+        return x
+
+    def _shares(self, count: int) -> tuple[int, int]:
+        """How many designs exploit the corrected models, and how many explore them."""
+        task, own = self._task, self._own
+        corrected = {correction.quantity.column for correction in self._round.corrections}
+        if not corrected or not all(q.column in corrected or own.knows(q.column) for q in task.quantities):
+            return 0, 0
+        if own.archive.told < opening.size(own.trainer.inputs):
+            return count, 0
+        wanted = self._rng.multinomial(count, self._portfolio.shares(rough=False, feasible=True))
+        trusted = min(len(corrected) / len(task.quantities), CONSTANTS.transfer_share)
+        exploiting, exploring = self._rng.binomial(wanted[[Source.EXPLOIT, Source.EXPLORE]], trusted).tolist()
+        return exploiting, exploring
+
+    def _learn(self) -> None:
+        """Reward this search's sources and the plain one by the new outcomes."""
+        archive, layout = self._own.archive, self._round.layout
+        sources = archive.notes[:, _SOURCE]
+        new, known = np.flatnonzero(np.isfinite(sources)), np.flatnonzero(np.isnan(sources))
+        if len(new) and len(known):
+            exploited = new[sources[new] == Source.EXPLOIT]
+            actual = trust_region.gain(layout, known, with_risk(layout.y[exploited]))
+            came_true = trust_region.came_true(actual, archive.notes[exploited, _PREDICTED_GAIN])
+            self._portfolio.learn(sources[new], layout.gains(known, new), came_true)
+        archive.notes[:] = np.nan
+
+    @cached_property
+    def _round(self) -> TransferModels:
+        return TransferModels(self._task, self._rng, self._framers, self._own, self._similar, self._fits)
