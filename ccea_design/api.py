@@ -47,6 +47,7 @@ def solve(
     around: int | None = None,
     fresh: bool = False,
     reuse: bool = False,
+    similar: bool = False,
     retry_failed: bool = False,
     time_limit: float | str | None = None,
     parallel: bool = False,
@@ -68,6 +69,7 @@ def solve(
         around=around,
         fresh=fresh,
         reuse=reuse,
+        similar=similar,
         retry_failed=retry_failed,
         time_limit=time_limit,
     )

@@ -34,6 +34,7 @@ class Variable:
     when: str | None = None
     earlier: Value | Sequence[Value] | None = None
     tolerance: float | str | None = None
+    coarse: Value | None = None
 
 
 @dataclass(frozen=True)

@@ -304,6 +304,7 @@ class Result:
     imported: int
     pending: int = 0
     spent: int
+    coarse: int = 0
     budget: int
     seed: int
     batch: int

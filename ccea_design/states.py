@@ -23,3 +23,4 @@ class DesignSource(Word):
     IMPORTED = "imported"  # a row of the start file that came with its outputs
     USER = "user"  # given to `evaluate`
     TOLD = "told"
+    COARSE = "coarse"  # has the coarse values, and is no evaluation

@@ -24,6 +24,9 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; b
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Set the stored evaluations aside and start anew.")]
 Reuse = Annotated[bool, typer.Option("--reuse", help="The simulator changed, but its stored results still hold.")]
+Similar = Annotated[
+    bool, typer.Option("--similar", help="The simulator changed; its stored results only guide the search.")
+]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="One value; repeat it for more.")
 ]
@@ -73,6 +76,7 @@ def solve(
     around: Annotated[int | None, _number("Search a small region around this design.", "EVALUATION")] = None,
     fresh: Fresh = False,
     reuse: Reuse = False,
+    similar: Similar = False,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run the failed designs again.")] = False,
     as_json: Json = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress and no advice.")] = False,
@@ -93,6 +97,7 @@ def solve(
             around=around,
             fresh=fresh,
             reuse=reuse,
+            similar=similar,
             retry_failed=retry_failed,
         )
         actions.solve(file, out, options, as_json, quiet)
@@ -105,13 +110,14 @@ def check(
     out: Out = None,
     fresh: Fresh = False,
     reuse: Reuse = False,
+    similar: Similar = False,
 ) -> None:
     """Report every mistake in a design file, and try one evaluation."""
     from ccea_design.cli import checking, terminal
     from ccea_design.config.options import Options
 
     with terminal.reporting():
-        checking.check(file, out, None if no_evaluate else Options(fresh=fresh, reuse=reuse))
+        checking.check(file, out, None if no_evaluate else Options(fresh=fresh, reuse=reuse, similar=similar))
 
 
 @app.command()
@@ -148,6 +154,7 @@ def ask(
     out: Out = None,
     fresh: Fresh = False,
     reuse: Reuse = False,
+    similar: Similar = False,
     as_json: Json = False,
 ) -> None:
     """Propose designs for you to make or simulate yourself."""
@@ -155,7 +162,7 @@ def ask(
     from ccea_design.config.options import Options
 
     with terminal.reporting():
-        by_hand.ask(file, out, Options(fresh=fresh, reuse=reuse), count, to, as_json, fix)
+        by_hand.ask(file, out, Options(fresh=fresh, reuse=reuse, similar=similar), count, to, as_json, fix)
 
 
 @app.command()
@@ -185,6 +192,7 @@ def evaluate(
     out: Out = None,
     fresh: Fresh = False,
     reuse: Reuse = False,
+    similar: Similar = False,
     as_json: Json = False,
 ) -> None:
     """Simulate a design of your own, store it, and compare it with the table."""
@@ -192,7 +200,7 @@ def evaluate(
     from ccea_design.config.options import Options
 
     with terminal.reporting():
-        by_hand.evaluate(file, out, Options(fresh=fresh, reuse=reuse), settings or [], like, as_json)
+        by_hand.evaluate(file, out, Options(fresh=fresh, reuse=reuse, similar=similar), settings or [], like, as_json)
 
 
 @app.command()

@@ -113,6 +113,8 @@ class VariableEntry(Entry):
     """Alternatives with no order."""
     value: Scalar | None = None
     """A fixed value."""
+    coarse: Scalar | None = None
+    """Beside a fixed value: one that makes the simulator quicker and rougher. The search explores with it."""
     unit: str = ""
     size: Annotated[Whole, Field(ge=1, le=limits.VARIABLES)] | None = None
     """A vector of this many such variables."""
@@ -216,6 +218,12 @@ class SearchEntry(Entry):
     """The decimal mark of the start file, where the file leaves it open."""
     start_failed: Scalar | None = None
     """The value that stands for a failure in the start file."""
+    start_similar: bool = False
+    """The start file's results came from another model. They guide the search, and are never shown."""
+    coarse_cost: Annotated[float, Field(ge=0.001, lt=1)] | None = None
+    """A coarse simulation's share of the cost of a fine one; by default it is measured."""
+    skip_cases: bool = False
+    """Simulate a design only in the load cases that can decide its fate. The table's rows get every case."""
     classic: ClassicEntry = Field(default_factory=ClassicEntry)
 
 

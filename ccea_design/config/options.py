@@ -17,6 +17,14 @@ from ccea_design.results import Evaluation
 from ccea_design.states import Status
 
 AROUND_RADIUS = 0.05
+_EXCLUSIVE = (
+    ("fresh", "reuse"),
+    ("fresh", "similar"),
+    ("reuse", "similar"),
+    ("budget", "more"),
+    ("region", "around"),
+    ("fresh", "around"),
+)
 
 _Entry = TypeVar("_Entry", bound=Entry)
 
@@ -33,11 +41,12 @@ class Options:
     around: int | None = None
     fresh: bool = False
     reuse: bool = False
+    similar: bool = False
     retry_failed: bool = False
 
     def __post_init__(self) -> None:
         given = {name for name, value in vars(self).items() if value is not None and value is not False}
-        for first, second in (("fresh", "reuse"), ("budget", "more"), ("region", "around"), ("fresh", "around")):
+        for first, second in _EXCLUSIVE:
             if {first, second} <= given:
                 raise InputError(f"--{first} and --{second} do not go together. Give one of them.")
         if self.more is not None and (type(plain(self.more)) is not int or not 0 <= self.more <= limits.BUDGET):
@@ -54,6 +63,8 @@ class Options:
         search = _changed(document, spec.search, budget=self.budget, seed=self.seed)
         run = _changed(document, spec.run, workers=self.workers, scheduler=self.scheduler, time_limit=self.time_limit)
         document.raise_faults()
+        if self.similar and search.method == "classic":
+            raise InputError('--similar: method = "classic" has no models to learn with. Use --fresh, or "guided".')
         spec = dataclasses.replace(spec, search=search, run=run)
         if self.region is None:
             return spec

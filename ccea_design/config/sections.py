@@ -89,6 +89,8 @@ def _merged(section: str, declared: dict[str, Any], given: dict[str, Any]) -> di
     replaced: set[str] = set()
     if any(given.keys() & set(group) for group in rivals):
         replaced = {key for group in rivals if not given.keys() & set(group) for key in group}
+    if section == "variables" and "value" in replaced:
+        replaced.add("coarse")
     if "goal" in given and str(given["goal"]).strip().lower()[:3] != str(declared.get("goal")).lower()[:3]:
         replaced = {"best", "worst"}
     return {key: value for key, value in declared.items() if key not in replaced} | given

@@ -27,6 +27,7 @@ from ccea_design.config.quantities import (
 from ccea_design.config.references import check_references, check_shapes
 from ccea_design.config.regions import build_regions
 from ccea_design.config.sections import merged_sections
+from ccea_design.config.shortcuts import check_shortcuts, coarse_values
 from ccea_design.config.validation import keys_of, salvage, unknown_key, validate
 from ccea_design.errors import hint, listed, shown
 from ccea_design.formulas.calculator import Calculator
@@ -73,6 +74,8 @@ class Spec:
     baseline_known: bool = False
     # The value of a case's input in the simulations from before it was one.
     case_earlier: Mapping[str, Value] = dataclasses.field(default_factory=dict)
+    # The fixed variables that have a coarse value, with that.
+    coarse: Mapping[str, Value] = dataclasses.field(default_factory=dict)
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restored` needs to show a run without its design file or its plugin."""
@@ -268,6 +271,7 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
     faults = document.faults
     encoding = build_encoding(document, tables["variables"], complete)
     baseline = _baseline(document, encoding) if complete and document.faults == faults else None
+    coarse = coarse_values(document, declared, encoding) if complete and document.faults == faults else {}
     objectives, constraints = _quantities(document, tables, complete)
     variables: dict[str, Domain | None] = dict.fromkeys(tables["variables"]) | encoding.domains
     variables |= {name: encoding.domains[parts[0]] for name, parts in encoding.vectors.items()}
@@ -304,10 +308,12 @@ def build_spec(document: Document, problem: Problem | None, simulated: bool, com
         simulated=simulated,
         manual=None,
         case_earlier=_case_earlier(data.get("variables", {}), cases),
+        coarse=coarse,
         tables={"title": title, **tables, **as_given, "regions": data.get("regions", [])},
     )
     check_shapes(document, spec)
     spec = _made_by_hand(document, spec, manual) if manual and problem is None else spec
+    check_shortcuts(document, spec)
     document.raise_faults()
     return spec
 

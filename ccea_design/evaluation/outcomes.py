@@ -65,7 +65,16 @@ class Outcomes:
     @property
     def informative(self) -> Mask:
         """The evaluations that the search learns from."""
-        return np.asarray(self.state <= State.PENALISED)
+        known = np.isfinite(
+            self.so_far[:, [bool(self.ledger.spec.needs(name)) for name in self.ledger.spec.quantities]]
+        )
+        return np.asarray((self.state <= State.PENALISED) | ((self.state == State.OUTDATED) & known.any(axis=1)))
+
+    @cached_property
+    def learnt(self) -> Floats:
+        """`y`, with the values that an outdated evaluation does have."""
+        outdated = self.state == State.OUTDATED
+        return np.where(outdated[:, None], self.so_far, self.y) if outdated.any() else self.y
 
     @cached_property
     def measured(self) -> Mask:

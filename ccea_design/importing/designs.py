@@ -94,6 +94,7 @@ def parse_start(data: bytes, name: str, spec: Spec, cases: Cases | None = None) 
     had = list(cases) or cases_among(spec, set(titles))
     now = present_names(spec, cases) if cases else {case: case for case in had if case in spec.cases}
     as_written = not (had and spec.needed) or all(now.get(case) == case for case in had)
+    as_written = as_written or (spec.search.start_similar and not now)  # the worst over other cases is similar too
     names = {title: title for title in titles} if as_written else renamed(spec, titles, had, now)
     foreign = not (as_written or now)
     designs = _designs(table, spec, names, foreign)
@@ -155,7 +156,8 @@ def _designs(table: Columns, spec: Spec, names: Mapping[str, str], foreign: bool
         if failures[row] or messages[row] == OTHER_CASES:
             found = {name: found[name] for name in inputs if name in found}
         is_final = bool(failures[row]) or given_up[row]
-        usable = found if results_of(spec, found, is_final) else None
+        guides = spec.search.start_similar and any(spec.split_case(name)[1] in spec.needed for name in found)
+        usable = found if guides or results_of(spec, found, is_final) else None
         inside = allowed[row] or (between[row] and usable is not None)
         designs.append(Known(reader.lines[row], values, usable, failures[row], inside, is_final))
     return designs
@@ -213,7 +215,9 @@ def _remarks(spec: Spec, layout: Layout, designs: list[Known], asides: list[int]
         remarks.append(f"passed over {counted(len(asides), 'row')} with no design (line {listed(asides, 6)}).")
     missing = _lacking(spec, layout.known)
     advice = renaming(missing[0], list(layout.further)[:200]) if missing else ""
-    if foreign:
+    if spec.search.start_similar and any(design.outputs for design in designs):
+        remarks += [f"there is no column for {listed(missing)}, so it says nothing of that.{advice}"] if missing else []
+    elif foreign:
         remarks.append(
             f"its outputs are for the load {'cases' if len(foreign) > 1 else 'case'} {listed(foreign)}, and not for "
             "the present inputs, so every row must be simulated."
@@ -228,7 +232,23 @@ def _remarks(spec: Spec, layout: Layout, designs: list[Known], asides: list[int]
             "rows that do not say which load case their outputs are for must be simulated. "
             f"Add a column for {listed(case_inputs(spec))}, or name each column after its case, as in {example}."
         )
-    return remarks + _outside(spec, [design for design in designs if not design.allowed])
+    outside = [design for design in designs if not design.allowed]
+    similar = _for_other_fixed_values(spec, outside)
+    if lines := [design.line for design, own in zip(outside, similar) if own and not spec.search.start_similar]:
+        remarks.append(
+            f"{counted(len(lines), 'row')} with other fixed values (line {listed(lines, 6)}) cannot stand in the "
+            "table, and can only guide the search."
+        )
+    return remarks + _outside(spec, [design for design, own in zip(outside, similar) if not own])
+
+
+def _for_other_fixed_values(spec: Spec, designs: list[Known]) -> list[bool]:
+    """Of designs that the file does not allow, those with a result whose free variables it does."""
+    if not designs or spec.search.method != "guided":
+        return [False] * len(designs)
+    columns = {name: [design.values[index] for design in designs] for index, name in enumerate(spec.variables)}
+    free = np.all([fits for name, fits in _allowed(spec, columns).items() if name in spec.free], axis=0)
+    return [bool(design.outputs and fits) for design, fits in zip(designs, np.broadcast_to(free, len(designs)))]
 
 
 def _names_no_case(spec: Spec, layout: Layout) -> bool:

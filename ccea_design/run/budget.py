@@ -16,6 +16,8 @@ from ccea_design.store.state import Reserve
 _USUAL_SHARE, _LARGEST_SHARE = 3, 2
 # Some rows fail their check, and those that take their places need one too.
 SPARE = 1.25
+# Costs are rounded to so many places, or a sum of coarse ones would miss a whole number by its last digits.
+_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Budget:
 
     @property
     def left(self) -> float:
-        return self.limit - self.reserved - self.paid - self.claimed
+        return round(self.limit - self.reserved - self.paid - self.claimed, _DIGITS)
 
     def affordable(self, requests: Sequence[Request]) -> list[Request]:
         """The first of them that fit, and all that are free. One evaluation's cases go together or not at all."""
@@ -44,7 +46,7 @@ class Budget:
             own = list(group)
             if not (cost := cost_of(own)) or cost <= left:
                 taken += own
-            left -= cost  # also if it is not taken, so that nothing later goes first
+            left = round(left - cost, _DIGITS)  # also if it is not taken, so that nothing later goes first
         return taken
 
     def claiming(self, requests: Sequence[Request]) -> Budget:
@@ -59,7 +61,7 @@ class Budget:
 
 
 def cost_of(requests: Sequence[Request]) -> float:
-    return sum(request.cost for request in requests)
+    return round(sum(request.cost for request in requests), _DIGITS)
 
 
 def paid_for(ledger: Ledger) -> float:
@@ -71,7 +73,7 @@ def paid_for(ledger: Ledger) -> float:
 
 def whole(paid: float) -> int:
     """Rounded up, but not for the last digits of a sum."""
-    return math.ceil(round(paid, 6))
+    return math.ceil(round(paid, _DIGITS))
 
 
 def first_reserve(budget: Budget, wanted: float, once: int, per_row: float) -> Reserve:

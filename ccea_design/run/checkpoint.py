@@ -39,13 +39,18 @@ class ToldSoFar:
 
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint:
-    """Plain data. `told` has the spans of `ToldSoFar`; `untold` the designs proposed besides, each with its `notes`."""
+    """Plain data. `told` has the spans of `ToldSoFar`; `untold` the designs proposed besides, each with its `notes`.
+
+    `coarse` has the numbers and values of those that are coarse, and `similar` is the digest of the similar results.
+    """
 
     signature: str
     told: list[list[int]]
     digest: str
+    similar: str
     untold: list[int]
     notes: list[float]
+    coarse: list[tuple[int, list[Any]]]
     random: dict[str, Any]
     state: dict[str, Any]
 
@@ -53,20 +58,20 @@ class Checkpoint:
         numbers = np.concatenate([np.empty(0, dtype=int), *(np.arange(*span) for span in self.told)])
         return np.minimum(np.searchsorted(outcomes.numbers, numbers), len(outcomes.numbers) - 1)
 
-    def holds(self, spec: Spec, outcomes: Outcomes, unfinished: Collection[int]) -> bool:
+    def holds(self, spec: Spec, outcomes: Outcomes, unfinished: Collection[int], similar: str) -> bool:
         """Whether the file and the evaluations are still those that it was written for.
 
         If not, the search starts anew from the stored evaluations.
         """
-        if self.signature != signature(spec) or (self.told and not len(outcomes.numbers)):
+        if (self.signature, self.similar) != (signature(spec), similar) or (self.told and not len(outcomes.numbers)):
             return False
         rows, told = self.told_rows(outcomes), ToldSoFar()
-        told.add(outcomes.numbers[rows].tolist(), outcomes.x[rows], outcomes.y[rows])
+        told.add(outcomes.numbers[rows].tolist(), outcomes.x[rows], outcomes.learnt[rows])
         finished = outcomes.numbers[outcomes.informative]
         return bool(
             (told.spans, told.digest) == (self.told, self.digest)
             and outcomes.informative[rows].all()
-            and np.isin([number for number in self.untold if number not in unfinished], finished).all()
+            and np.isin([number for number in self.untold if number > 0 and number not in unfinished], finished).all()
         )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.inputs import slot_from, slots
 from ccea_design.evaluation.merging import averaged
-from ccea_design.importing.case_results import case_inputs, names_cases
+from ccea_design.importing.case_results import by_case, case_inputs, names_cases
 from ccea_design.importing.designs import Known, Start, results_of
 from ccea_design.run.index import Index, keys_of
 from ccea_design.states import DesignSource, Status
@@ -82,6 +82,26 @@ def copies(spec: Spec, start: Start, stored: Simulations) -> list[int]:
         for one in own
         if key in held and dict(one.slot.inputs) in present and dict(one.slot.inputs) not in held[key]
     ]
+
+
+def as_similar(spec: Spec, start: Start) -> list[Simulation]:
+    """The start file's results as simulations that are never stored. Equal designs share a number."""
+    rows, numbers = [row for row in start.designs if row.outputs and not row.failure], dict[int, int]()
+    simulations = []
+    for key, row in zip(keys_of(spec, [row.values for row in rows]), rows):
+        number = numbers.setdefault(key, len(numbers) + 1)
+        design = Design(number, DesignSource.IMPORTED, tuple(spec.variables), row.values, Stage.FINISHED)
+        results = by_case(spec, row.outputs or {}).items()
+        simulations += [Simulation(design, own, origin=Origin.IMPORTED, slot=slot) for slot, own in results if own]
+    return simulations
+
+
+def taken_from(spec: Spec, start: Start, stored: Simulations) -> list[Simulation]:
+    """The stored imports whose designs the start file gives a result for."""
+    keys = set(keys_of(spec, [row.values for row in start.designs if row.outputs is not None]))
+    imported = list(map(stored.at, np.flatnonzero(stored.fields["origin"] == Origin.IMPORTED).tolist()))
+    theirs = spec.encoding.keys(variables_of([one.design for one in imported]), len(imported)) if imported else []
+    return [one for one, key in zip(imported, theirs) if key in keys]
 
 
 def new_imports(spec: Spec, start: Start, store: Store, index: Index) -> Imports:

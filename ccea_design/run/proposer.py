@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,21 @@ from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.results import Stop
+from ccea_design.run import coarse
+from ccea_design.run.budget import Budget
 from ccea_design.run.checkpoint import Checkpoint, ToldSoFar, signature
 from ccea_design.run.checks.sensitivities import for_search
 from ccea_design.run.screening import Screening, build_task
+from ccea_design.run.similar import Similar, results_of
+from ccea_design.run.skipping import Allowance
 from ccea_design.search.classic.method import Classic, ClassicSettings
-from ccea_design.search.task import NOTE_WIDTH, Proposals, Search
+from ccea_design.search.task import NOTE_WIDTH, Proposals, Results, Search
 from ccea_design.states import DesignSource
-from ccea_design.store.records import Design, packed_rows, to_rows
+from ccea_design.store.records import Design, packed_rows, to_rows, variables_of
 from ccea_design.surrogate.quantities import DesignOutputs
+
+if TYPE_CHECKING:
+    from ccea_design.search.guided.transfer import Transfer
 
 # Rounds in which the search proposes nothing new, before designs are looked for at random, and before giving up.
 _DRY_ROUNDS, _HOPELESS_ROUNDS, _SURVEY_EVERY = 3, 200, 50
@@ -40,7 +47,7 @@ class Observation(NamedTuple):
 
 
 def observations(spec: Spec, outcomes: Outcomes, rows: Ints) -> dict[int, Observation]:
-    columns = outcomes.x[rows], outcomes.y[rows], design_outputs(spec, outcomes.outputs, rows.tolist())
+    columns = outcomes.x[rows], outcomes.learnt[rows], design_outputs(spec, outcomes.outputs, rows.tolist())
     return dict(zip(outcomes.numbers[rows].tolist(), map(Observation, *columns)))
 
 
@@ -60,7 +67,11 @@ class Round:
 
 
 class Proposer:
-    """`pending` has the position of each design that is not finished. `saved` must still hold."""
+    """`pending` has the position of each design that is not finished. `saved` must still hold.
+
+    `untold` has the designs that the search has yet to hear of, oldest first, with their positions and notes.
+    `coarse` has those of them that are coarse designs.
+    """
 
     def __init__(
         self,
@@ -69,23 +80,38 @@ class Proposer:
         pending: Mapping[int, Floats],
         saved: Checkpoint | None,
         refused: list[dict[str, Any]],
+        similar: Similar,
+        allowance: Allowance | None = None,
     ) -> None:
         _keep_scratch_memory()
         self._spec, self._task, self._signature = spec, build_task(spec, for_search(outcomes)), signature(spec)
         self._rng = np.random.default_rng([spec.search.seed, len(outcomes.x)])
         rows = saved.told_rows(outcomes) if saved else np.flatnonzero(outcomes.informative)
         self._told = ToldSoFar()
-        self._told.add(outcomes.numbers[rows].tolist(), outcomes.x[rows], outcomes.y[rows])
-        notes = dict(zip(saved.untold, np.reshape(saved.notes, (-1, NOTE_WIDTH)))) if saved else {}
+        self._told.add(outcomes.numbers[rows].tolist(), outcomes.x[rows], outcomes.learnt[rows])
         if saved:
             self._rng.bit_generator.state = saved.random
+        self.coarse = {number: coarse.design_of(spec, number, own) for number, own in saved.coarse} if saved else {}
         later = np.setdiff1d(np.flatnonzero(outcomes.informative), rows)
         positions = {**pending, **dict(zip(outcomes.numbers[later].tolist(), outcomes.x[later]))}
-        # The designs that the search has yet to hear of, oldest first: their positions and notes.
-        self.untold = {number: (positions[number], notes.get(number, _NO_NOTE)) for number in sorted(positions)}
+        positions |= dict(zip(self.coarse, self._positions(list(self.coarse.values()))))
+        notes = dict(zip(saved.untold, np.reshape(saved.notes, (-1, NOTE_WIDTH)))) if saved else {}
+        order = [number for number in dict.fromkeys([*notes, *sorted(positions)]) if number in positions]
+        self.untold = {number: (positions[number], notes.get(number, _NO_NOTE)) for number in order}
+        self._similar = similar
+        self._transfer: Transfer | None = None
         self._search = self._started(list(observations(spec, outcomes, rows).values()), saved.state if saved else None)
         tried = np.vstack([outcomes.x[outcomes.applies & (outcomes.state != State.EXCUSED)], *pending.values()])
         self._screening = Screening(spec, self._task, tried, refused)
+        coarsely = self._positions([*(one.design for one in similar.coarse), *self.coarse.values()])
+        self._coarse_screening = Screening(spec, self._task, coarsely[np.isfinite(coarsely).all(axis=1)], [])
+        self._coarse_count = len(
+            {one.design.number for one in similar.coarse if one.design.number < 0} | {*self.coarse}
+        )
+        self._allowance, self._count = allowance, len(outcomes.numbers) + len(pending)
+        self._feasible = dict(
+            zip(outcomes.numbers[rows].tolist(), outcomes.feasible_objectives[rows]) if allowance else ()
+        )
 
     @property
     def converged(self) -> bool:
@@ -100,78 +126,124 @@ class Proposer:
         return self._search.expected_gain
 
     def tell(self, results: Mapping[int, Observation]) -> None:
-        if not results:
-            return
-        seen, notes = list(results.values()), np.array([self.untold.pop(number)[1] for number in results])
-        x, y = self._stacked(seen)
-        self._told.add(list(results), x, y)
-        self._search.tell(Proposals(x, notes), self._for_search(x, y), [row.outputs for row in seen])
+        notes = {number: self.untold.pop(number)[1] for number in results}
+        if coarsely := [results[number] for number in results if self.coarse.pop(number, None)]:
+            assert self._transfer
+            self._transfer.tell_coarse(self._results(coarsely))
+        if numbers := [number for number in results if number > 0]:
+            seen = [results[number] for number in numbers]
+            told = self._results(seen)
+            self._told.add(numbers, told.x, np.array([row.y for row in seen]))
+            self._search.tell(Proposals(told.x, np.array([notes[number] for number in numbers])), told.y, told.outputs)
+            if self._allowance:
+                f = np.where(self._task.feasible(told.y)[:, None], told.y[:, : self._task.objectives], np.nan)
+                self._feasible.update(zip(numbers, f))
 
-    def propose(self, first_number: int, count: int | None) -> Round:
-        """Without `count`, as many as the method likes."""
-        found = self._untried(count)
+    def propose(self, first_number: int, first_coarse: int, count: int | None, budget: Budget | None) -> Round:
+        """Without `count`, as many as the method likes. Without a `budget`, none is coarse, and nothing bounds them."""
+        if not (most := self._most_designs(budget)):
+            return Round(stop=Stop.BUDGET)
+        if designs := self._coarse_designs(first_coarse, budget):
+            self.coarse |= {design.number: design for design in designs}
+            self.untold |= {design.number: (x, _NO_NOTE) for design, x in zip(designs, self._positions(designs))}
+            self._coarse_count += len(designs)
+            return Round(designs, self._checkpoint())
+        found = self._untried(count, None if most == np.inf else int(most))
         closest = self._screening.closest_refused
         refused = [dict(zip(self._spec.variables, row)) for row in to_rows(self._spec.decode(closest))]
         if isinstance(found, Stop):
             return Round(refused=refused, stop=found)
         numbers, values = range(first_number, first_number + len(found)), self._spec.decode(found.x)
         self.untold.update(zip(numbers, zip(self._spec.encode(values, len(found)), found.notes)))
-        checkpoint = Checkpoint(
+        self._count += len(found)
+        designs = [Design(n, DesignSource.SEARCH, tuple(values), row) for n, row in zip(numbers, packed_rows(values))]
+        return Round(designs, self._checkpoint(), refused)
+
+    def _checkpoint(self) -> Checkpoint:
+        return Checkpoint(
             signature=self._signature,
             told=[list(span) for span in self._told.spans],  # the last span goes on growing
             digest=self._told.digest,
+            similar=self._similar.digest,
             untold=list(self.untold),
             notes=np.ravel([note for _, note in self.untold.values()]).tolist(),
+            coarse=[(number, list(design.values)) for number, design in self.coarse.items()],
             random=dict(self._rng.bit_generator.state),
             state=self._search.state(),
         )
-        names = tuple(values)
-        return Round(
-            [Design(n, DesignSource.SEARCH, names, row) for n, row in zip(numbers, packed_rows(values))],
-            checkpoint,
-            refused,
-        )
 
-    def _untried(self, count: int | None) -> Proposals | Stop:
+    def _most_designs(self, budget: Budget | None) -> float:
+        if not (self._allowance and budget):
+            return np.inf
+        f = np.reshape(list(self._feasible.values()), (-1, self._task.objectives))
+        untold = len(self.untold) - len(self.coarse)
+        return self._allowance.designs(budget, np.array(list(self._feasible)), f, untold, self._count)
+
+    def _coarse_designs(self, first: int, budget: Budget | None) -> list[Design]:
+        if not (self._transfer and budget and (cost := self._similar.coarse_cost)):
+            return []
+        most = coarse.affordable(budget, self._spec.simulations_each, cost, self._coarse_count)
+        while len(x := self._transfer.ask_coarse(self._pending(coarse=True), most)):
+            if len(admitted := self._coarse_screening.review(x).admitted):
+                return coarse.designs_from(self._spec, x[admitted], first)
+        return []
+
+    def _untried(self, count: int | None, most: int | None) -> Proposals | Stop:
         space, screening = self._task.space, self._screening
         if space.size == 1:
             only = Proposals.unasked(space.survey(self._rng, 1))
             return only if len(screening.review(only.x).admitted) else Stop.EXHAUSTED
-        pending = np.reshape([x for x, _ in self.untold.values()], (-1, space.dimensions))
+        pending = self._pending(coarse=False)
         from_scratch = self._spec.search.method == "guided" and not len(screening)
         for dry in range(1, (_HOPELESS_OPENINGS if from_scratch else _HOPELESS_ROUNDS) + 1):
             proposals = self._search.ask(pending, count)
-            verdict = screening.review(proposals.x)
+            verdict = screening.review(proposals.x, most)
             if len(verdict.refused):
                 self._search.refuse(proposals[verdict.refused], verdict.y)
             if not len(verdict.admitted) and dry % _SURVEY_EVERY == _DRY_ROUNDS:
-                most = min(_SURVEY_DESIGNS, _SURVEY_CELLS // space.dimensions)
-                proposals = Proposals.unasked(space.survey(self._rng, most))
-                verdict = screening.review(proposals.x, count or max(self._task.batch, len(screening) // 20))
-                if not len(verdict.admitted) and space.size <= most:
+                surveyed = min(_SURVEY_DESIGNS, _SURVEY_CELLS // space.dimensions)
+                proposals = Proposals.unasked(space.survey(self._rng, surveyed))
+                wanted = count or max(self._task.batch, len(screening) // 20)
+                verdict = screening.review(proposals.x, min(wanted, most or wanted))
+                if not len(verdict.admitted) and space.size <= surveyed:
                     return Stop.EXHAUSTED
             if len(verdict.admitted):
                 return proposals[verdict.admitted]
         return Stop.STALLED
 
     def _started(self, seen: list[Observation], state: dict[str, Any] | None) -> Search:
-        x, y = self._stacked(seen)
-        if self._spec.search.method == "guided":
-            from ccea_design.search.guided.method import Guided  # with SciPy's optimisers, a slow import
+        task, rng, own = self._task, self._rng, self._results(seen)
+        if self._spec.search.method != "guided":
+            settings = ClassicSettings(**self._spec.search.classic.model_dump())
+            return Classic(task, rng, own.x, own.y, state, settings)
+        from ccea_design.search.guided.method import Guided  # with SciPy's optimisers, a slow import
+        from ccea_design.search.guided.transfer import Transfer
 
-            return Guided(self._task, self._rng, x, self._for_search(x, y), state, [row.outputs for row in seen])
-        settings = ClassicSettings(**self._spec.search.classic.model_dump())
-        return Classic(self._task, self._rng, x, self._for_search(x, y), state, settings)
+        if not (levels := self._similar.levels(without=self.coarse)):
+            return Guided(task, rng, own.x, own.y, state, own.outputs)
+        plain = Guided(task, rng, own.x, own.y, state and state["plain"], own.outputs)
+        similar = [self._for_search(results_of(self._spec, level)) for level in levels]
+        self._transfer = Transfer(task, rng, plain, own, similar, self._similar.coarse_cost, state)
+        return self._transfer
 
-    def _stacked(self, seen: Sequence[Observation]) -> tuple[Floats, Floats]:
+    def _pending(self, coarse: bool) -> Floats:
+        x = [own for number, (own, _) in self.untold.items() if (number in self.coarse) == coarse]
+        return np.reshape(x, (-1, self._task.space.dimensions))
+
+    def _positions(self, designs: Sequence[Design]) -> Floats:
+        return self._spec.encode(variables_of(designs), len(designs))
+
+    def _results(self, seen: Sequence[Observation]) -> Results:
         x = np.array([row.x for row in seen]).reshape(len(seen), self._task.space.dimensions)
-        return x, np.array([row.y for row in seen]).reshape(len(seen), len(self._spec.quantities))
+        y = np.array([row.y for row in seen]).reshape(len(seen), len(self._spec.quantities))
+        return self._for_search(Results(x, y, [row.outputs for row in seen]))
 
-    def _for_search(self, x: Floats, y: Floats) -> Floats:
+    def _for_search(self, results: Results) -> Results:
         """With the exact constraints at their worst within the tolerances."""
-        if self._spec.tolerances and len(x):
-            return np.where(self._task.exact & np.isfinite(y), self._task.compute(x), y)
-        return y
+        if not (self._spec.tolerances and len(x := results.x)):
+            return results
+        y = np.where(self._task.exact & np.isfinite(results.y), self._task.compute(x), results.y)
+        return Results(x, y, results.outputs)
 
 
 def _keep_scratch_memory() -> None:

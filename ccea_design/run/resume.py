@@ -30,6 +30,11 @@ def take_over(project: Project, store: Store, options: Options, interrupts: Inte
     outcomes = judge(spec, facts)
     _warn_of_variables(spec, facts.simulations, outcomes)
     if before == now:
+        if options.similar and not store.state.similar_starts:
+            log.warning(
+                "--similar does nothing here: the simulator's files and settings have not changed. If something else "
+                "has, set a new `version` in its table of the design file, and add --similar again."
+            )
         if stored != now:
             store.state = replace(store.state, simulator=now)
         if reread(project, store, interrupts, everything=False):
@@ -40,6 +45,8 @@ def take_over(project: Project, store: Store, options: Options, interrupts: Inte
 
     earlier = judge(Spec.restored(store.state.design, spec.folder), facts) if store.state.design else outcomes
     changed = {part for part in {*before, *now} if before.get(part) != now.get(part)}
+    if now and options.similar:
+        return False
     if now and not options.reuse:
         told = bool((facts.simulations.fields["origin"] == Origin.TOLD).any())
         if told or (before and (_worked(outcomes) or _worked(earlier))):
@@ -48,7 +55,8 @@ def take_over(project: Project, store: Store, options: Options, interrupts: Inte
                 f"The simulator changed since this run's {counted(len(outcomes.numbers), 'evaluation')}: "
                 f"{listed(fingerprint.differences(before, now))}.\n"
                 f"Add --reuse if the old results still hold.{folders}\n"
-                "Add --fresh if they do not; they stay in the store, set aside."
+                "Add --similar if they are only close: they then guide the search, and are never shown.\n"
+                "Add --fresh if they are of no use; they stay in the store, set aside."
             )
         if not changed <= READING:
             return False

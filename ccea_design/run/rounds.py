@@ -11,6 +11,8 @@ import numpy as np
 from ccea_design.blas import ThreadpoolController
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.results import Stop
+from ccea_design.run import coarse, similar, skipping
+from ccea_design.run.budget import Budget
 from ccea_design.run.checkpoint import Checkpoint
 from ccea_design.run.planning import missing
 from ccea_design.run.proposer import Observation, Proposer, Round, observations
@@ -34,17 +36,35 @@ class Rounds:
     def add(self, outcomes: Outcomes, numbers: Sequence[int] | None = None) -> None:
         """Keep evaluations that have just ended, by default all of these, until the search is told of them."""
         if self._proposer:
+            spec = self._run.searched
             rows = np.arange(len(outcomes.numbers)) if numbers is None else np.searchsorted(outcomes.numbers, numbers)
-            self._untold |= observations(self._run.spec, outcomes, rows)
+            self._untold |= observations(spec, skipping.seen_under(spec, outcomes), rows)
+
+    def add_coarse(self, outcomes: Outcomes) -> None:
+        """The same for coarse designs, with whatever values they have."""
+        if self._proposer:
+            with_every_value = replace(outcomes, y=outcomes.so_far)
+            self._untold |= observations(self._run.searched, with_every_value, np.arange(len(outcomes.numbers)))
 
     def queue(self) -> list[int]:
         """The designs that the search has yet to hear of, oldest first, without those that `ask` handed out."""
         untold, pending = self._search().untold, self._run.pending
-        return [number for number in untold if number in self._untold or pending[number].stage == Stage.QUEUED]
+        return [n for n in untold if n < 0 or self.has_ended(n) or pending[n].stage == Stage.QUEUED]
 
-    def next(self, tell: Sequence[int], propose: bool, count: int | None, stop_early: bool) -> Callable[[], Round]:
+    def has_ended(self, number: int) -> bool:
+        """Of a design in the `queue`."""
+        return number in self._untold
+
+    def waiting(self) -> list[Design]:
+        """The designs in the `queue` that have not ended."""
+        numbers, designs = self.queue(), self._run.pending | self._search().coarse
+        return [designs[number] for number in numbers if not self.has_ended(number)]
+
+    def next(
+        self, tell: Sequence[int], propose: bool, count: int | None, stop_early: bool, budget: Budget | None = None
+    ) -> Callable[[], Round]:
         """The search's work on these finished designs, which any thread may do. Give its round to `accept`."""
-        proposer, first, threads = self._search(), self._first_number, self._threads
+        proposer, firsts, threads = self._search(), (self._first_number, self._first_coarse), self._threads
         results = {number: self._untold.pop(number) for number in tell}
 
         def decide() -> Round:
@@ -52,7 +72,7 @@ class Rounds:
                 return Round(stop=Stop.EXHAUSTED)
             if stop_early and proposer.converged:
                 return Round(stop=Stop.CONVERGED)
-            return proposer.propose(first, count) if propose else Round(stop=Stop.BUDGET)
+            return proposer.propose(*firsts, count, budget) if propose else Round(stop=Stop.BUDGET)
 
         def think() -> Round:
             # One thread, so that the last digits, and with them the run, do not depend on the machine's load.
@@ -72,8 +92,9 @@ class Rounds:
             run.state = replace(run.state, refused=round.refused)
         if round.checkpoint:
             run.state = replace(run.state, checkpoint=vars(round.checkpoint))
-            run.store_proposed(round.designs)
-            self._first_number += len(round.designs)
+            run.store_proposed(fine := [design for design in round.designs if design.source != DesignSource.COARSE])
+            self._first_number += len(fine)
+            self._first_coarse -= len(round.designs) - len(fine)
 
     def restore(self) -> None:
         """Build the search again from its checkpoint, so that it learns of simulations that are no evaluations."""
@@ -81,11 +102,10 @@ class Rounds:
 
     def hand_out(self, count: int) -> list[Design]:
         """Designs to be made by someone else: the queued ones first. Fewer only if there are no more untried ones."""
-        run = self._run
         stop = None
         self._search()
         while len(queued := self._unknown()) < count and not stop:
-            finished = [number for number in self.queue() if number not in run.pending]
+            finished = list(filter(self.has_ended, self.queue()))
             self.accept(round := self.next(finished, True, count - len(queued), stop_early=False)())
             stop = round.stop
         queued.sort(key=lambda design: design.source != DesignSource.BASELINE)
@@ -114,17 +134,21 @@ class Rounds:
 
     def _restored(self) -> Proposer:
         run = self._run
-        spec, outcomes, stored = run.spec, run.outcomes, run.state.checkpoint
+        spec, stored, plan = run.searched, run.state.checkpoint, run.state.case_plan
+        outcomes, cost = skipping.seen_under(spec, run.outcomes), coarse.cost(spec, run.state)
+        known = similar.gather(spec, outcomes, run.from_other_simulators(), coarse.if_worthwhile(cost))
         saved = Checkpoint(**stored) if stored and stored.keys() == Checkpoint.__dataclass_fields__.keys() else None
         unfinished = {*run.pending, *(design.number for design in run.store.designs(Stage.CANCELLED))}
-        if not (saved and saved.holds(spec, outcomes, unfinished)):
+        if not (saved and saved.holds(spec, outcomes, unfinished, known.digest)):
             run.withdraw(run.queued(DesignSource.SEARCH))
             saved = None
         designs = list(run.pending.values())
         x = spec.encode(variables_of(designs), len(designs))
         pending = {design.number: row for design, row in zip(designs, x) if np.isfinite(row).all()}
+        allowance = skipping.allowance(spec, run.outcomes, plan) if run.searched_cases and plan else None
         with self._threads.limit(limits=1, user_api="blas"):
-            proposer = Proposer(spec, outcomes, pending, saved, run.state.refused)
+            proposer = Proposer(spec, outcomes, pending, saved, run.state.refused, known, allowance)
         self._untold = observations(spec, outcomes, np.flatnonzero(np.isin(outcomes.numbers, list(proposer.untold))))
         self._first_number, self._has_verdict = run.next_number(), saved is not None
+        self._first_coarse = min([run.store.last_coarse_number(), *proposer.coarse]) - 1
         return proposer

@@ -15,10 +15,12 @@ from ccea_design.config import options as flags
 from ccea_design.config.options import Options
 from ccea_design.config.spec import Spec
 from ccea_design.errors import InputError, counted, log
+from ccea_design.evaluation.answers import in_cases
 from ccea_design.evaluation.judge import judge
 from ccea_design.evaluation.outcomes import Outcomes
+from ccea_design.importing.designs import Start
 from ccea_design.interrupts import Interrupts
-from ccea_design.run import baseline, imports, resume, warm_start
+from ccea_design.run import baseline, coarse, imports, resume, warm_start
 from ccea_design.run.budget import Budget, paid_for, whole
 from ccea_design.run.index import Index
 from ccea_design.run.solve.work_folders import WorkFolders
@@ -28,6 +30,9 @@ from ccea_design.store import database
 from ccea_design.store.connection import cannot_write
 from ccea_design.store.records import Design, Mark, Simulation, Simulations, Stage, to_rows, variables_of
 from ccea_design.store.state import RunState
+
+# The results of so many earlier simulators guide the search. Older ones are less alike, and each takes memory.
+_MOST_SIMILAR_STARTS = 2
 
 
 @contextmanager
@@ -71,9 +76,14 @@ class OpenRun:
         self.options, self.revision = options, 0
         start = warm_start.read(project)
         self._outcomes: Outcomes | None = None
+        # Under `skip_cases`, the load cases in which the search simulates its designs.
+        self.searched_cases: list[str] | None = None
         self._load_pending()
         if not (any_simulator and len(store.simulations())):
             self._take_over(interrupts)
+        self._similar_start = Simulations.of([])
+        if self.spec.search.start_similar:
+            start = self._only_as_similar(start)
         if copied := imports.copies(self.spec, start, store.simulations()):
             self.store_given([], replaced=copied)
         self._take_in(warm_start.given_designs(self.spec, start, store, self.index(), options))
@@ -86,6 +96,15 @@ class OpenRun:
     @property
     def spec(self) -> Spec:
         return self.project.spec
+
+    @property
+    def searched(self) -> Spec:
+        """The design file as the search sees it."""
+        return in_cases(self.spec, self.searched_cases) if self.searched_cases else self.spec
+
+    def from_other_simulators(self) -> list[Simulations]:
+        """The results that only guide the search: the start file's, and those set aside by `--similar`."""
+        return [self._similar_start, *map(self.store.simulations_before, self.state.similar_starts)]
 
     @property
     def state(self) -> RunState:
@@ -160,11 +179,22 @@ class OpenRun:
             for design in self.store.designs_numbered(simulated_now)
             if design.source == DesignSource.IMPORTED
         ]
-        saved = self.store.save(simulations, renamed, finished=finished, replaced=replaced, moved=moved)
+        coarse_designs = {
+            one.design.number: one.design for one in simulations if one.design.source == DesignSource.COARSE
+        }
+        saved = self.store.save(
+            simulations, [*renamed, *coarse_designs.values()], finished=finished, replaced=replaced, moved=moved
+        )
         self._outcomes = None
         for number in finished:
             del self.pending[number]
         return saved
+
+    def charge_coarse(self, timed: Sequence[Simulation], cost: float) -> None:
+        """Store the measured cost of a coarse simulation, and charge it for those that were `timed` to find it."""
+        self.state = replace(self.state, coarse_costs=self.state.coarse_costs | {coarse.levels_of(self.spec): cost})
+        self.store.charge([simulation.id for simulation in timed], cost)
+        self._outcomes, self.budget = None, replace(self.budget, paid=self.budget.paid + cost * len(timed))
 
     def excuse(self, simulations: Sequence[Simulation]) -> None:
         """These failures cost nothing, and the designs that waited behind them are chosen anew by the next solve."""
@@ -191,18 +221,32 @@ class OpenRun:
         store, stored = self.store, len(np.unique(self.store.simulations().fields["number"]))
         if stored and not self.options.fresh and resume.take_over(self.project, store, self.options, interrupts):
             return
+        similar = self.options.similar and bool(stored)
         if stored:
-            log.info(f"{counted(len(store.facts().designs) or stored, 'earlier evaluation')} set aside.")
+            earlier = counted(len(store.facts().designs) or stored, "earlier evaluation")
+            log.info(f"{earlier} set aside{', to guide the search' * similar}.")
         if afresh := stored or (self.options.fresh and self.pending):
             self.withdraw(self.queued())
         state = replace(self.state, simulator=self.project.source.fingerprint, read_for=sorted(self.spec.needed))
         if afresh:
-            store.start_afresh(
-                replace(state, checkpoint=None, refused=[], reserve=None, handed_out=[], noisy_looking=[])
-            )
+            guides = [*state.similar_starts, state.fresh_starts + 1] if similar else state.similar_starts
+            state = replace(state, similar_starts=[] if self.options.fresh else guides[-_MOST_SIMILAR_STARTS:])
+            state = replace(state, checkpoint=None, refused=[], reserve=None, handed_out=[], noisy_looking=[])
+            store.start_afresh(replace(state, case_plan=None, coarse_costs={}))
             self._load_pending()
         else:
-            self.state = state
+            self.state = replace(state, similar_starts=[]) if self.options.fresh else state
+
+    def _only_as_similar(self, start: Start) -> Start:
+        """Keeps the start file's results for the search, and returns its other rows. Earlier imports are taken back."""
+        self._similar_start = Simulations.joined([Simulations.of(imports.as_similar(self.spec, start))])
+        if count := len(np.unique(self._similar_start.fields["number"])):
+            log.info(f"{start.name}: {counted(count, 'design')} from another model, only to guide the search.")
+        if taken := imports.taken_from(self.spec, start, stored := self.store.simulations()):
+            others = {*stored.fields["number"][~np.isin(stored.fields["id"], [one.id for one in taken])].tolist()}
+            self.store.set_aside({one.design.number for one in taken} - others)
+            self.store_given([], replaced=[one.id for one in taken if one.design.number in others])
+        return replace(start, designs=[row for row in start.designs if row.outputs is None])
 
     def _take_in(self, given: warm_start.Given) -> None:
         """Store what the baseline and the start file add, and bring the queued designs into line with the file."""

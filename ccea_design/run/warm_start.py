@@ -49,6 +49,8 @@ def read(project: Project) -> Start:
         state = store.state
     tables = (state.design or {}).get("tables", {})
     start = read_start(spec, tables.get("cases", {}))
+    if spec.search.start_similar:
+        return start
     present = {*spec.variables, *spec.encoding.vectors, *case_inputs(spec), *spec.tables["formulas"]}
     lost = [name for name in tables.get("variables", {}) if name not in present]
     if lost and any(row.outputs for row in start.designs):
@@ -62,7 +64,7 @@ def read(project: Project) -> Start:
         start.remarks.append(
             f"{folder.name} was made with another simulator: {listed(fingerprint.differences(before, now))}. "
             "Its results are imported as they are, and may stand in the table. If this simulator would give "
-            "others, start from a copy of its front.csv without the output columns."
+            "others, add start_similar = true under [search]."
         )
     return start
 

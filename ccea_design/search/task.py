@@ -161,6 +161,7 @@ class Search(Protocol):
         """Outcomes, in any order, and the simulator's `outputs` behind them. A failed evaluation is a row of NaN.
 
         A design that the simulator gave up after a first stage has a broken constraint, and NaN for what is missing.
+        One that was simulated before an output was needed has NaN too, and is learnt from but never feasible.
         """
 
     def refuse(self, designs: Proposals, y: Floats) -> None:

@@ -64,6 +64,8 @@ def _given_values(spec: Spec) -> Iterator[tuple[Place, str, Sequence[Value]]]:
     for name in [name for name in spec.tables["variables"] if name not in spec.case_tolerances]:
         for part in spec.encoding.vectors.get(name, [name]):
             yield ("variables", name), name, _telling_values(spec.variables[part])
+            if part in spec.coarse:
+                yield ("variables", name, "coarse"), name, [spec.coarse[part]]
     for case, inputs in spec.cases.items():
         for name, value in inputs.items():
             yield ("cases", case, name), name, [value]

@@ -47,6 +47,11 @@ class Encoding:
         """The variables that the search moves, in the order of its columns."""
         return {name: domain for name, domain in self.domains.items() if not domain.fixed}
 
+    @cached_property
+    def fixed(self) -> dict[str, Value]:
+        """The other variables, with their values."""
+        return {name: domain.decode(np.zeros(1)).item(0) for name, domain in self.domains.items() if domain.fixed}
+
     @property
     def lengths(self) -> dict[str, int]:
         return {name: len(parts) for name, parts in self.vectors.items()}

@@ -86,7 +86,7 @@ class Store:
                 "UPDATE simulations SET folder = ? WHERE id = ?", [(name, id_) for id_, name in (moved or {}).items()]
             )
             sql.executemany("UPDATE designs SET stage = 'finished' WHERE number = ?", zip(finished))
-        if replaced or moved or any(design.number <= last_design for design in designs):
+        if replaced or moved or any(0 < design.number <= last_design for design in designs):
             self._parts = None
         return self._remembered(Simulations.of(list(map(self._sharing_arrays, new[: len(simulations)]))))
 
@@ -94,6 +94,18 @@ class Store:
         self._parts = None
         with self._transaction() as sql:
             sql.executemany("UPDATE simulations SET mark = ? WHERE id = ?", [(rows.word(mark), id_) for id_ in ids])
+
+    def charge(self, ids: Iterable[int], cost: float) -> None:
+        """Set the cost of simulations that ran before it was known."""
+        self._parts = None
+        with self._transaction() as sql:
+            sql.executemany("UPDATE simulations SET cost = ? WHERE id = ?", [(cost, id_) for id_ in ids])
+
+    def set_aside(self, numbers: Iterable[int]) -> None:
+        """Take imported designs out of the run. They stay in the file, marked with -1."""
+        self._parts = None
+        with self._transaction() as sql:
+            sql.executemany("UPDATE designs SET set_aside = -1 WHERE number = ?", zip(numbers))
 
     def withdraw(self, numbers: Iterable[int]) -> None:
         """Remove designs that never started, so that their numbers are free again."""
@@ -109,7 +121,11 @@ class Store:
             sql.execute("UPDATE designs SET set_aside = ? WHERE set_aside = 0", (starts,))
 
     def last_number(self) -> int:
-        return int(self._query("SELECT coalesce(max(number), 0) FROM designs")[0][0])
+        return int(self._query("SELECT max(coalesce(max(number), 0), 0) FROM designs")[0][0])
+
+    def last_coarse_number(self) -> int:
+        """Those of coarse designs count down from -1."""
+        return int(self._query("SELECT min(coalesce(min(number), 0), 0) FROM designs")[0][0])
 
     def designs(self, *stages: Stage) -> list[Design]:
         """Those that are not set aside, in order of number."""
@@ -120,7 +136,8 @@ class Store:
 
     def facts(self) -> Facts:
         # The designs come first, so that none lacks a simulation that a running solve stores meanwhile.
-        found = self._query("SELECT number FROM designs WHERE set_aside = 0 AND stage = 'finished' ORDER BY number")
+        finished = "set_aside = 0 AND stage = 'finished' AND number > 0"
+        found = self._query(f"SELECT number FROM designs WHERE {finished} ORDER BY number")
         numbers, simulations = np.array(found, dtype=int).reshape(-1), self.simulations()
         owners = simulations.fields["number"]
         if np.array_equal(numbers, owners):
@@ -147,6 +164,10 @@ class Store:
             self._pages(f"id {_LISTED} AND NOT replaced", rows.json_text(list(ids))) if ids else ()
         )
 
+    def simulations_before(self, fresh_start: int) -> Simulations:
+        """Those of finished designs that stood until that fresh start."""
+        return Simulations.joined(self._pages("NOT replaced AND stage = 'finished'", set_aside=fresh_start))
+
     def imports(self) -> Simulations:
         """All that start files gave, also what a later result has replaced."""
         return Simulations.joined(self._pages("origin = 'imported'"))
@@ -166,10 +187,10 @@ class Store:
                 self._parts, self._small = [*self._parts, Simulations.joined(self._small)], []
         return saved
 
-    def _pages(self, condition: str, *parameters: object) -> Iterator[Simulations]:
+    def _pages(self, condition: str, *parameters: object, set_aside: int = 0) -> Iterator[Simulations]:
         query = (
             f"SELECT {rows.DESIGN}, {rows.SIMULATION} FROM simulations CROSS JOIN designs ON design = number "
-            f"WHERE id > ? AND set_aside = 0 AND {condition} ORDER BY id LIMIT {_PAGE_ROWS}"
+            f"WHERE id > ? AND set_aside = {set_aside:d} AND {condition} ORDER BY id LIMIT {_PAGE_ROWS}"
         )
         after = 0
         while True:

@@ -87,6 +87,12 @@ STEPS = (
     INSERT INTO meta
     SELECT 'earlier_simulators', json_group_object(substr(key, length('simulator_before_') + 1), json(value))
     FROM meta WHERE key GLOB 'simulator_before_*';
+    DROP VIEW evaluations;
+    CREATE VIEW evaluations AS
+    SELECT number, status, source, seconds, message, timeout, mark = 'excused' AS excused, layout, variables, outputs,
+        set_aside, load_case
+    FROM designs JOIN simulations ON design = number
+    WHERE stage = 'finished' AND purpose = 'design' AND repeat = 0 AND NOT replaced AND source != 'coarse';
     INSERT OR IGNORE INTO meta SELECT 'checked_only', 'false' FROM meta WHERE key = 'design';
     DELETE FROM meta WHERE key GLOB 'simulator_before_*' OR key = 'before_cases';
     """,

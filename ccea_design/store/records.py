@@ -202,7 +202,7 @@ class Designs:
 
 @dataclass(frozen=True)
 class Facts:
-    """The finished designs, and every simulation that stands, in order of its design's number."""
+    """The finished designs but for coarse ones, and every simulation that stands, in order of its design's number."""
 
     designs: Designs
     simulations: Simulations

@@ -17,6 +17,19 @@ class Reserve(NamedTuple):
     released: bool = False
 
 
+class CasePlan(NamedTuple):
+    """Under the design file with this `signature`, the search simulates these `cases` until there are `pause` designs.
+
+    The designs `completing` then get the other cases. If the search has ended, `ended` has the budget and the stop.
+    """
+
+    signature: str
+    cases: list[str]
+    pause: int
+    completing: list[int] | None = None
+    ended: tuple[int, str] | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class RunState:
     """Each field is a row of the table `meta`, in JSON."""
@@ -30,6 +43,10 @@ class RunState:
     simulator: dict[str, str] | None = None
     earlier_simulators: dict[str, Any] = field(default_factory=dict)
     fresh_starts: int = 0
+    # The fresh starts whose designs still guide the search.
+    similar_starts: list[int] = field(default_factory=list)
+    # The measured cost of a coarse simulation, by the fine and the coarse values.
+    coarse_costs: dict[str, float] = field(default_factory=dict)
     # The outputs that were needed when the work folders of failures were last read.
     read_for: list[str] | None = None
     # How the last solve ended. `settled` is the search's verdict that the front stood still; None if it had none.
@@ -41,6 +58,7 @@ class RunState:
     reserve: Reserve | None = None
     # The designs last chosen to get a missing case, by the signature of the design file that they were chosen under.
     completing: dict[str, list[int]] = field(default_factory=dict)
+    case_plan: CasePlan | None = None
     # The number and the variables of each baseline or start row that `ask` handed out.
     handed_out: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     # The load cases when `ask` handed out the oldest design that is still pending.
@@ -56,9 +74,13 @@ class RunState:
             given["stop"] = Stop(given["stop"])
         if "reserve" in given:
             given["reserve"] = Reserve(**given["reserve"])
+        if "case_plan" in given:
+            given["case_plan"] = CasePlan(**given["case_plan"])
         return cls(**given)
 
     def changes_since(self, before: RunState) -> dict[str, object]:
         """The fields that were set anew, as plain data."""
         changed = {name: value for name, value in vars(self).items() if value is not getattr(before, name)}
-        return {name: value._asdict() if isinstance(value, Reserve) else value for name, value in changed.items()}
+        return {
+            name: value._asdict() if isinstance(value, Reserve | CasePlan) else value for name, value in changed.items()
+        }

@@ -12,7 +12,6 @@ simulators need not have the same elements. `composite` has the columns of a pre
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 

@@ -16,7 +16,7 @@ from ccea_design.run.solve.recording import Recorder
 from ccea_design.run.solve.work_folders import free_name, work_name
 from ccea_design.simulators.base import Job, Reply
 from ccea_design.simulators.project import job_for
-from ccea_design.states import Status
+from ccea_design.states import DesignSource, Status
 from ccea_design.store.records import Design, Purpose, Simulation, Slot
 
 _LARGEST_JOB = 5000
@@ -25,7 +25,7 @@ _LARGEST_JOB = 5000
 class Dispatcher:
     """`executor` is called when the first simulation must run, and `seen` with every evaluation that is stored.
 
-    Nothing is started while `halted` says so.
+    `seen_coarse` gets the coarse designs instead. Nothing is started while `halted` says so.
     """
 
     def __init__(
@@ -35,9 +35,10 @@ class Dispatcher:
         interrupts: Interrupts,
         halted: Callable[[], bool],
         seen: Callable[[Outcomes], None],
+        seen_coarse: Callable[[Outcomes], None],
     ) -> None:
         self._run, self._executor, self._interrupts, self._halted, self._seen = run, executor, interrupts, halted, seen
-        self._recorder = Recorder(run)
+        self._recorder, self._seen_coarse = Recorder(run), seen_coarse
         self._waiting: deque[Request] = deque()
         self._running: dict[Job, list[Request]] = {}
         # By design: how many of its evaluation's simulations wait or run.
@@ -61,6 +62,7 @@ class Dispatcher:
         wanting = {request.design.number for request in requests}
         if known := [design for design in designs if design.number not in wanting]:
             self._seen(self._recorder.record([], known, {}))
+            self._pass_on_coarse(known)
         return requests
 
     def enqueue(self, requests: Sequence[Request]) -> list[Request]:
@@ -105,6 +107,11 @@ class Dispatcher:
         self.count += len(answers)
         self.seconds += sum(reply.seconds for _, reply, _ in answers)
         self._seen(outcomes)
+        self._pass_on_coarse(ended)
+
+    def _pass_on_coarse(self, ended: Sequence[Design]) -> None:
+        if designs := [design for design in ended if design.source == DesignSource.COARSE]:
+            self._seen_coarse(self._recorder.coarse_outcomes(designs))
 
     def _start(self) -> None:
         while self._waiting and not self._halted() and len(self._running) < (executor := self._executor()).size:

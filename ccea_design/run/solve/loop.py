@@ -48,7 +48,9 @@ class Loop:
         self._run, self._interrupts, self._show = run, interrupts, show
         spec, source = run.spec, run.project.source
         self._deadline = time.monotonic() + (spec.run.time_limit or math.inf)
-        self._dispatcher = Dispatcher(run, lambda: self._executor, interrupts, self.halted, self._seen)
+        self._dispatcher = Dispatcher(
+            run, lambda: self._executor, interrupts, self.halted, self._seen, self._seen_coarse
+        )
         self._edits = fingerprint.EditWatch(source.files, spec.folder, source.fingerprint)
         self.rounds = Rounds(run)
         self.sweeper = Sweeper(run.work, source.keep if run.store.folder else "all", spec, run.outcomes)
@@ -99,12 +101,12 @@ class Loop:
         if self.has_room() and not run.spec.run.scheduler:
             _ = self._executor  # a worker loads the simulator while this process imports and thinks
         with self._interrupts.breakable():
-            queue = self.rounds.queue()
-        self._enqueue(self.prepare([run.pending[number] for number in queue if number in run.pending]))
+            waiting = self.rounds.waiting()
+        self._enqueue(self.prepare(waiting))
         stop = (self._asynchronously if run.spec.run.asynchronous else self._in_rounds)(stop_early)
         if not self._wait(lambda: not self._dispatcher.outstanding):
             return self.hindrance()
-        return Stop.BUDGET if stop == Stop.EXHAUSTED and run.pending.keys() & set(self.rounds.queue()) else stop
+        return Stop.BUDGET if stop == Stop.EXHAUSTED and self.rounds.waiting() else stop
 
     def _in_rounds(self, stop_early: bool) -> Stop:
         """Results are told in the order asked, so the run does not depend on who finishes first."""
@@ -114,7 +116,7 @@ class Loop:
         while True:
             queue = self.rounds.queue()
             due = queue[: max(1, len(queue) - overlap)]
-            if not self._wait(lambda: run.pending.keys().isdisjoint(due)):  # noqa: B023
+            if not self._wait(lambda: all(map(self.rounds.has_ended, due))):  # noqa: B023
                 return self.hindrance()
             if stop := self._round(due, None, stop_early):
                 return stop
@@ -130,13 +132,10 @@ class Loop:
             share = thinking * dispatcher.count / dispatcher.seconds if dispatcher.seconds else 0.0
             ahead = min(math.ceil(_ROUNDS_AHEAD * share * workers), 2 * workers) if share > _NEGLIGIBLE else 0
             short = min(workers + (ahead if workers > 1 else 0) - dispatcher.outstanding, run.budget.left)
-            return math.ceil(short / run.spec.simulations_each)
+            return math.ceil(short / run.searched.simulations_each)
 
         while self._wait(lambda: wanted() > 0):
-            started, finished = (
-                time.monotonic(),
-                [number for number in self.rounds.queue() if number not in run.pending],
-            )
+            started, finished = time.monotonic(), list(filter(self.rounds.has_ended, self.rounds.queue()))
             if stop := self._round(finished, wanted(), stop_early):
                 if stop == Stop.CONVERGED:
                     dispatcher.withdraw()
@@ -148,7 +147,9 @@ class Loop:
         propose = self.has_room()
         if self.halted() and propose:
             return self.hindrance()
-        self.rounds.accept(round := self._think(self.rounds.next(finished, propose, count, stop_early)))
+        self.rounds.accept(
+            round := self._think(self.rounds.next(finished, propose, count, stop_early, self._run.budget))
+        )
         self._enqueue(self.prepare(round.designs))
         return round.stop
 
@@ -202,11 +203,10 @@ class Loop:
         return error
 
     def _enqueue(self, requests: Sequence[Request]) -> None:
-        """A design that runs again because it failed, or that is only checked, says nothing about the simulator."""
+        """A design that is coarse, is only checked, or runs again because it failed says nothing of the simulator."""
         taken = self._dispatcher.enqueue(requests)
-        self._streak.expect(
-            dict.fromkeys(r.design.number for r in taken if r.cost and r.slot.purpose == Purpose.DESIGN)
-        )
+        counted = [r for r in taken if r.cost and r.slot.purpose == Purpose.DESIGN and r.design.number > 0]
+        self._streak.expect(dict.fromkeys(request.design.number for request in counted))
 
     def _seen(self, outcomes: Outcomes) -> None:
         if not len(outcomes.numbers):
@@ -224,8 +224,12 @@ class Loop:
         self.watchers.add(outcomes)
         self.sweeper.add(outcomes)
 
+    def _seen_coarse(self, outcomes: Outcomes) -> None:
+        self.rounds.add_coarse(outcomes)
+        self.sweeper.add_coarse(outcomes)
+
     def has_room(self) -> bool:
-        return self._run.budget.left >= self._run.spec.simulations_each
+        return self._run.budget.left >= self._run.searched.simulations_each
 
     def _in_trouble(self) -> bool:
         """Whether the run must stop, once the simulations that are running have been stored."""
@@ -241,7 +245,7 @@ class Loop:
             return Stop.INTERRUPTED
         more = (
             self._dispatcher.outstanding
-            or self._run.budget.left + self._run.budget.reserved >= self._run.spec.simulations_each
+            or self._run.budget.left + self._run.budget.reserved >= self._run.searched.simulations_each
         )
         return Stop.TIME if more and time.monotonic() >= self._deadline else Stop.BUDGET
 

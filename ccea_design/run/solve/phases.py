@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ccea_design.errors import SimulatorError
 from ccea_design.results import Stop
-from ccea_design.run import completion, planning
+from ccea_design.run import completion, planning, skipping
 from ccea_design.run.budget import cost_of
 from ccea_design.run.checkpoint import signature
 from ccea_design.run.checks import reserve, sensitivities
 from ccea_design.run.checks.verification import Verifier
 from ccea_design.run.planning import Request
 from ccea_design.run.run import OpenRun
+from ccea_design.run.solve.coarse_timing import measure_coarse_cost
 from ccea_design.run.solve.failures import explain_failure
 from ccea_design.run.solve.loop import Loop
+from ccea_design.run.solve.skipping_search import SkippingSearch
 from ccea_design.states import DesignSource
 
 
@@ -30,7 +33,9 @@ class Phases:
             stop = self._before_search()
             if stop is None:
                 self._loop.restart_progress()
-                stop = self._search(stop_early, verify)
+                stop = (measure_coarse_cost(self._run, self._loop) if verify else None) or self._search(
+                    stop_early, verify
+                )
             stop = (self._after_search(stop) if verify else None) or stop
         except KeyboardInterrupt:
             return Stop.INTERRUPTED
@@ -48,7 +53,7 @@ class Phases:
         if (row := run.baseline_row()) is not None and run.outcomes.ok[row]:  # a retry may have mended one of its cases
             self._loop.simulate(planning.missing(run.outcomes.ledger, planning.designs_at(run.outcomes, [row])))
         placed = run.place_limits()
-        stop = self._while_wanted(self._missing_cases) if placed else None
+        stop = self._while_wanted(self._missing_cases) if placed and not skipping.skips(run.spec) else None
         stop = stop or self._loop.simulate(self._loop.prepare(run.queued(DesignSource.START, DesignSource.USER)))
         return stop or (None if placed or run.place_limits() else self._without_baseline())
 
@@ -56,12 +61,20 @@ class Phases:
         """Up to the part of the budget that is reserved for the checks; then on, with what they will not need."""
         run = self._run
         run.budget = replace(run.budget, reserved=reserve.kept(run, self._verifier) if verify else 0)
-        stop = self._search_with_pauses(stop_early) if verify else self._loop.search(stop_early)
+        stop = self._search_in_cases(stop_early) if verify else self._loop.search(stop_early)
         if verify and stop == Stop.BUDGET and reserve.release(run, self._verifier):
             run.budget = replace(run.budget, reserved=reserve.kept(run, self._verifier))
-            stop = self._search_with_pauses(stop_early)
+            run.state = replace(run.state, case_plan=run.state.case_plan and run.state.case_plan._replace(ended=None))
+            stop = self._search_in_cases(stop_early)
         run.budget = replace(run.budget, reserved=0)
         return stop
+
+    def _search_in_cases(self, stop_early: bool) -> Stop:
+        search = partial(self._search_with_pauses, stop_early)
+        if not skipping.skips(self._run.spec):
+            return search()
+        complete_table = partial(self._while_wanted, self._missing_cases)
+        return SkippingSearch(self._run, self._loop, search, complete_table).until_it_stops(stop_early)
 
     def _search_with_pauses(self, stop_early: bool) -> Stop:
         """Search within the budget. If fixed inputs have tolerances, pause now and then to learn what those do."""

@@ -17,13 +17,16 @@ from ccea_design.evaluation.inputs import keys_in, keys_of, slot_from, slots
 from ccea_design.evaluation.judge import judge
 from ccea_design.evaluation.ledger import Ledger
 from ccea_design.evaluation.outcomes import Outcomes
+from ccea_design.evaluation.similar import Match, as_present
 from ccea_design.preference.penalties import representatives
-from ccea_design.run import planning
+from ccea_design.run import coarse, planning
 from ccea_design.run.planning import Request
 from ccea_design.run.run import OpenRun
 from ccea_design.simulators.base import Reply
-from ccea_design.states import Status
+from ccea_design.states import DesignSource, Status
 from ccea_design.store.records import ONLY, Design, Designs, Facts, Simulation, Simulations, variables_of
+
+_FROM_THE_SEARCH = (DesignSource.SEARCH, DesignSource.COARSE)
 
 
 class Recorder:
@@ -33,17 +36,34 @@ class Recorder:
         self._objectives: Floats = representatives(run.outcomes.y[run.outcomes.informative, :first])
 
     def missing(self, designs: Sequence[Design]) -> list[Request]:
-        """What the planner wants for pending designs."""
-        return planning.missing(Ledger(self._run.spec, self._stored_for(designs)), designs)
+        """What the planner wants for pending designs, or coarse ones. The search's need only the cases it sees."""
+        run, stored = self._run, self._stored_for(designs)
+        requests = planning.missing(Ledger(run.spec, stored), designs)
+        if cases := run.searched_cases:
+            requests = [one for one in requests if one.slot.case in cases or one.design.source not in _FROM_THE_SEARCH]
+        cost = coarse.cost(run.spec, run.state) or 0.0
+        return [one._replace(cost=cost) if one.design.source == DesignSource.COARSE else one for one in requests]
+
+    def coarse_outcomes(self, designs: Sequence[Design]) -> Outcomes:
+        """Of coarse designs whose simulations have ended, for the search alone."""
+        spec = self._run.searched
+        found = Ledger(spec, self._stored_for(designs)).find(designs)
+        return as_present(spec, [Match(design, own, frozenset(), True) for design, own in zip(designs, found)])
 
     def record(
         self, answers: Sequence[tuple[Request, Reply, str]], ended: Sequence[Design], moved: Mapping[int, str]
     ) -> Outcomes:
-        """Commit simulations, each with its work folder, and judge the designs `ended`, which wait for no other."""
+        """Commit simulations, each with its work folder, and judge the designs `ended`, which wait for no other.
+
+        Coarse designs are not judged.
+        """
+        ended = [design for design in ended if design.source != DesignSource.COARSE]
         run, timeout, ids = self._run, self._run.spec.run.timeout or 0.0, self._ids
         stored = {
             d.number: d
-            for d in run.store.designs_numbered({r.design.number for r, _, _ in answers} - run.pending.keys())
+            for d in run.store.designs_numbered(
+                {r.design.number for r, _, _ in answers if r.design.number > 0} - run.pending.keys()
+            )
         }
         simulations, replaced = [], list[int]()
         for request, reply, folder in answers:

@@ -61,6 +61,11 @@ class Sweeper:
         self._numbers, self._state, self._f = numbers[~gone], state[~gone], f[~gone]
         self._work.remove(numbers[gone].tolist())
 
+    def add_coarse(self, outcomes: Outcomes) -> None:
+        """No coarse design is on the front. A failure's folder stays, since it shows why."""
+        for number in outcomes.numbers[outcomes.ok].tolist() if self._keep != "all" else ():
+            self._work.remove_coarse(number)
+
     def finish(self, outcomes: Outcomes, table: Table, baseline: int | None) -> None:
         if self._keep == "all":
             return

@@ -15,8 +15,14 @@ from ccea_design.store.records import ONLY, Purpose, Slot
 
 
 def work_name(number: int, slot: Slot = ONLY) -> str:
-    """`7`, `7/gust`, `7.repeat1` or `7.corner1/gust`."""
-    name = str(number) if slot.purpose == Purpose.DESIGN else f"{number}.{slot.purpose.name.lower()}{slot.repeat}"
+    """`7`, `7/gust`, `7.repeat1` or `7.corner1/gust`; and `coarse7` for the coarse design -7."""
+    name = (
+        f"coarse{-number}"
+        if number < 0
+        else str(number)
+        if slot.purpose == Purpose.DESIGN
+        else f"{number}.{slot.purpose.name.lower()}{slot.repeat}"
+    )
     return f"{name}/{slot.case}" if slot.case else name
 
 
@@ -70,6 +76,10 @@ class WorkFolders:
         for name in names - {folder.partition("/")[0] for folder in spared}:
             with suppress(OSError):  # a folder that stays costs only room
                 cleared(self.root / name)
+
+    def remove_coarse(self, number: int) -> None:
+        with suppress(OSError):
+            cleared(self.root / work_name(number))
 
     def _names(self) -> dict[str, int]:
         stems = {name: name.partition(".")[0] for name in (os.listdir(self.root) if self.root.is_dir() else ())}

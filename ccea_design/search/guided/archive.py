@@ -16,9 +16,9 @@ class Archive:
     """The *pool*: designs `x`, outcomes `y`, and each design's `key` and `trust_radius`, out of all that were `told`.
 
     Bounding the pool bounds the cost of a round, however long the run. `notes` are those of the designs that have
-    not been learned from yet, and NaN for the others. A design is `complete` with every value, and has `failed` unless
-    it is complete or is known to break a constraint. `raw` has the outcomes as they were told, and `outputs` the
-    simulator's outputs behind them.
+    not been learned from yet, and NaN for the others. A design is `complete` with every value. It is `partial` if it
+    lacks some, and breaks no constraint by the others. It has `failed` if it has none, or a made-up penalty. `raw` has
+    the outcomes as they were told, and `outputs` the simulator's outputs behind them.
     """
 
     def __init__(self, task: Task, x: Floats, y: Floats, state: dict[str, Any] | None, outputs: Outputs = None) -> None:
@@ -73,11 +73,13 @@ class Archive:
     def _classify(self) -> None:
         task, m = self._task, self._task.objectives
         self.y = np.where(np.isfinite(self.raw), self.raw, np.nan)
-        self.y[made_up(self.y[:, :m]), :m] = np.nan
+        self.y[penalised := made_up(self.y[:, :m]), :m] = np.nan
         for index in np.flatnonzero(~task.exact[m:]):
             self.y[:, m + index] = smoothed(self.y[:, m + index], task.lower[index], task.upper[index])
         self.complete = np.asarray(np.isfinite(self.y).all(axis=1))
-        self.failed = ~self.complete & ~(task.excess(self.y) > 0).any(axis=1)
+        undecided = ~self.complete & ~(task.excess(self.y) > 0).any(axis=1)
+        self.partial = undecided & ~penalised & np.isfinite(self.y[:, ~task.exact]).any(axis=1)
+        self.failed = undecided & ~self.partial
         self.y[self.failed] = np.nan
 
 

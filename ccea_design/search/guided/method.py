@@ -104,7 +104,8 @@ class Guided:
     def ask(self, pending: Floats, count: int | None = None) -> Proposals:
         task, rng, archive = self._task, self._rng, self._archive
         tried = np.vstack([archive.x, pending])
-        if (missing := opening.size(self._trainer.inputs) - archive.told - len(pending)) > 0:
+        whole = archive.told - int(archive.partial.sum())  # an output that they lack needs first designs of its own
+        if (missing := opening.size(self._trainer.inputs) - whole - len(pending)) > 0:
             return self._first_designs(count or math.ceil(missing / task.batch) * task.batch, tried)
         count = count or opening.round_size(task, archive.told)
         if (blind := opening.while_blind(rng, task, archive, count, tried)) is not None:

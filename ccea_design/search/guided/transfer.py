@@ -29,9 +29,8 @@ from ccea_design.search.guided.transfer_models import CorrectionFits, TransferMo
 from ccea_design.search.projection import projected
 from ccea_design.search.task import Outputs, Proposals, Results, Search, Task
 
-# The columns of the notes in the own level's pool.
+# The columns of a note. Here the source is stored as -1 - source, which tells these notes from the plain search's.
 _SOURCE, _PREDICTED_GAIN = range(2)
-_FROM_THE_PLAIN_SEARCH = [float(Source.VARIATION), 0.0, 0.0]
 
 
 class Transfer:
@@ -53,8 +52,6 @@ class Transfer:
         self._own, *self._similar = (Level(task, self._framers, *pair) for pair in zip([own, *similar], states))
         self._fits = CorrectionFits(state and state["fits"])
         self._portfolio = Portfolio(**state["portfolio"]) if state else Portfolio()
-        # By key, the notes of the designs that were proposed here and have not been told.
-        self._notes: dict[int, list[float]] = dict(state["notes"]) if state else {}
         # How many coarse designs are due, and the fine ones that are first among them.
         self._due: float = state["due"] if state else self._first_coarse() - len(similar[0].x)
         self._to_pair: list[list[float]] = list(state["to_pair"]) if state else []
@@ -66,7 +63,6 @@ class Transfer:
             "levels": [level.state() for level in (self._own, *self._similar)],
             "fits": self._fits.state(),
             "portfolio": asdict(self._portfolio),
-            "notes": list(self._notes.items()),
             "due": self._due,
             "to_pair": list(self._to_pair),
         }
@@ -80,10 +76,12 @@ class Transfer:
         return self._plain.expected_gain
 
     def tell(self, designs: Proposals, y: Floats, outputs: Outputs = None) -> None:
-        self._plain.tell(designs, y, outputs)
-        notes = [self._notes.pop(key, _FROM_THE_PLAIN_SEARCH) for key in keys_of(designs.x).tolist()]
+        own = designs.notes[:, _SOURCE, None] < 0
+        self._plain.tell(Proposals(designs.x, np.where(own, np.nan, designs.notes)), y, outputs)
         if self._own.archive.told < CONSTANTS.transfer_designs:
-            self._own.add(Proposals(designs.x, np.array(notes)), Results(designs.x, y, outputs))
+            notes = np.where(own, designs.notes, 0.0)
+            notes[:, _SOURCE] = np.where(own[:, 0], -1 - notes[:, _SOURCE], Source.VARIATION)
+            self._own.add(Proposals(designs.x, notes), Results(designs.x, y, outputs))
 
     def tell_coarse(self, results: Results) -> None:
         self._similar[0].add(Proposals.unasked(results.x), results)
@@ -92,12 +90,13 @@ class Transfer:
         self._plain.refuse(designs, y)
 
     def ask(self, pending: Floats, count: int | None = None) -> Proposals:
-        x = self._corrected_designs(pending, count or opening.round_size(self._task, self._own.archive.told))
+        size = count or opening.round_size(self._task, self._own.archive.told)
+        batch = self._corrected_designs(pending, size)
         vars(self).pop("_round", None)
-        if not len(x):
-            return self._plain.ask(pending, count)
-        batch, rest = Proposals.unasked(x), (count or opening.round_size(self._task, self._own.archive.told)) - len(x)
-        return batch + self._plain.ask(np.vstack([pending, x]), rest) if rest else batch
+        if not len(batch):  # while coarse designs are due, the plain search's first ones are not all asked for at once
+            return self._plain.ask(pending, size if self._due > self._task.batch else count)
+        rest = size - len(batch)
+        return batch + self._plain.ask(np.vstack([pending, batch.x]), rest) if rest else batch
 
     def ask_coarse(self, pending: Floats, most: int) -> Floats:
         """Up to `most` designs (n, d) to simulate coarsely beside those `pending`; none if fine ones come next."""
@@ -148,14 +147,14 @@ class Transfer:
         x = acquisition.exploit(count - exploring, pending, 0.0).x
         return np.vstack([x, acquisition.explore(exploring, np.vstack([pending, x])).x])
 
-    def _corrected_designs(self, pending: Floats, count: int) -> Floats:
+    def _corrected_designs(self, pending: Floats, count: int) -> Proposals:
         """Of `count` designs, the share that the corrected models choose: the best additions to the real front."""
         if not (self._helps and any_usable(self._similar)):
-            return pending[:0]
+            return Proposals.unasked(pending[:0])
         self._learn()
         exploiting, exploring = self._shares(count)
         if not exploiting + exploring:
-            return pending[:0]
+            return Proposals.unasked(pending[:0])
         task, rng, pool, layout = self._task, self._rng, self._round.pool, self._round.layout
         models, distrust = self._round.models(layout.constraints), self._portfolio.distrust
         own = np.arange(len(self._own.archive))
@@ -170,14 +169,11 @@ class Transfer:
         sources += [Source.EXPLORE] * (len(chosen) - len(sources))
         x, predicted = projected(task, chosen.x), models.constraints.worst_terms(chosen.mean)
         gains = trust_region.gain(layout, own, predicted) if len(own) else np.zeros(len(x))
-        self._notes |= {
-            key: [float(s), gain, 0.0] for key, s, gain in zip(keys_of(x).tolist(), sources, gains.tolist())
-        }
         if self._coarse_cost:
             each = min(CONSTANTS.coarse_share / self._coarse_cost, CONSTANTS.most_coarse_each)
             self._due = float(np.clip(self._due, 0, task.batch)) + each * len(x)
             self._to_pair = [*self._to_pair, *x.tolist()][-2 * task.batch * len(x) :]
-        return x
+        return Proposals(x, np.column_stack([-1.0 - np.array(sources), gains, np.zeros(len(x))]))
 
     def _shares(self, count: int) -> tuple[int, int]:
         """How many designs exploit the corrected models, and how many explore them."""

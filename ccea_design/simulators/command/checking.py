@@ -185,7 +185,7 @@ def _check_batch_arguments(document: Document, place: Place, step: Step, spec: S
     texts = [text for argument in step.arguments for text in argument.texts]
     for field in (field for argument in step.arguments for field in argument.fields):
         if spec and isinstance(domain := spec.variables.get(field.name), Listed):
-            texts += [value for value in domain.values if isinstance(value, str)]
+            texts += [value for value in (*domain.values, spec.coarse.get(field.name)) if isinstance(value, str)]
         texts += [spelt(case[field.name]) for case in (spec.cases.values() if spec else ()) if field.name in case]
     if refusal := next(filter(None, map(batch_files.refusal, texts)), None):
         document.fault(place, refusal)

@@ -181,6 +181,10 @@ class Placeholders:
         if not (spec := self.spec):
             return {}
         columns = spec.decode(np.random.default_rng(0).random((_SAMPLES, len(spec.free))))
+        for name, value in spec.coarse.items():  # the second half of them are coarse
+            columns[name] = np.array(
+                [*columns[name][: _SAMPLES // 2].tolist(), *[value] * (_SAMPLES // 2)], dtype=object
+            )
         cases = list(spec.cases.values()) or [{}]
         scope = spec.calculator(columns | from_dicts([cases[row % len(cases)] for row in range(_SAMPLES)]), _SAMPLES)
         return {name: scope.column(name) for name in (*columns, *spec.encoding.vectors, *spec.calculator.formulas)}
@@ -200,7 +204,7 @@ class Placeholders:
             name: [inputs[name] for inputs in spec.cases.values()] for name in next(iter(spec.cases.values()), ())
         }
         lists = {name: list(domain.values) for name, domain in spec.variables.items() if isinstance(domain, Listed)}
-        return _OURS | samples | lists
+        return _OURS | samples | lists | {name: [*lists[name], value] for name, value in spec.coarse.items()}
 
 
 def _rounding_of(style: str) -> Rounding | None:
