@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -17,12 +17,17 @@ from ccea_design.surrogate.quantities import DesignOutputs, Quantity
 
 # A case stands for the worst one if it is better by less than this share of the range over all cases.
 _NEGLIGIBLE = 0.02
+# A deciding case is given up only once it is better than the worst by more than this share.
+_CLOSE = 0.25
 # So many of the latest designs are asked, of those that no feasible one beats.
 _MOST_ASKED = 30
 
 
-def deciding_cases(spec: Spec, outcomes: Outcomes) -> list[str]:
-    """In the file's order. All of them, until a design has a result in every case."""
+def deciding_cases(spec: Spec, outcomes: Outcomes, so_far: Collection[str] = ()) -> list[str]:
+    """In the file's order. All of them, until a design has a result in every case.
+
+    One that decided `so_far` stays while it comes close, since two cases that nearly tie take turns.
+    """
     names, rows = list(spec.cases), np.flatnonzero(outcomes.state <= State.INFEASIBLE)
     rows = rows[~dominated_by(outcomes.so_far[rows, : len(spec.objectives)], outcomes.feasible_objectives)]
     if not (asked := rows[-_MOST_ASKED:].tolist()):
@@ -32,26 +37,24 @@ def deciding_cases(spec: Spec, outcomes: Outcomes) -> list[str]:
         for quantity in quantities:
             if len(values := quantity.by_case(outcomes.x[row], outputs or DesignOutputs({}))) != len(names):
                 required |= set(quantity.outputs.values())  # its formula names cases, or combines them
-            elif (cases := standing_for_the_worst(quantity, values)) is not None:
-                wishes.append(cases)
+            else:
+                wishes.append(nearly_the_worst(quantity, values, _NEGLIGIBLE))
+                close = nearly_the_worst(quantity, values, _CLOSE, broken_only=False)
+                required |= {name for name, own in zip(names, close) if own and name in so_far and not close.all()}
     chosen = covering(wishes, np.isin(names, list(required)))
     return [name for name, own in zip(names, chosen) if own] or names[:1]
 
 
-def standing_for_the_worst(quantity: Quantity, values: Floats) -> Mask | None:
-    """The cases of which one is needed to judge a design's `values` (cases,).
+def nearly_the_worst(quantity: Quantity, values: Floats, share: float, broken_only: bool = True) -> Mask:
+    """The cases whose `values` (cases,) lie within this `share` of their range from the worst.
 
-    None for a constraint that has more room than its cases differ by.
+    There are none for a constraint that has more room than that range. Of one that is broken, they must break it too.
     """
-    badness = quantity.badness(values)
-    if np.isnan(badness).all():
-        return None
-    worst, spread = np.nanmax(badness), np.nanmax(badness) - np.nanmin(badness)
-    room = np.nanmin(np.minimum(values - quantity.lower, quantity.upper - values))
-    if np.isfinite(room) and room > spread:
-        return None
-    close = badness >= worst - _NEGLIGIBLE * spread
-    return np.asarray(close & ((values < quantity.lower) | (values > quantity.upper)) if room < 0 else close)
+    badness, room = quantity.badness(values), np.minimum(values - quantity.lower, quantity.upper - values)
+    worst, least_room = np.fmax.reduce(badness), np.fmin.reduce(room)
+    spread = worst - np.fmin.reduce(badness)
+    matters = np.isinf(least_room) or least_room <= spread
+    return np.asarray(matters & (badness >= worst - share * spread) & ((room < 0) | ~(broken_only & (least_room < 0))))
 
 
 def covering(wishes: Sequence[Mask], chosen: Mask) -> Mask:

@@ -29,6 +29,8 @@ from ccea_design.store.state import CasePlan
 
 # The first pause comes after so many designs, and one for two variables: when the models have made their first.
 _FIRST_PAUSE = 6
+# After the search, one more design is completed at a time for so many that are complete and feasible.
+_COMPLETE_FOR_EACH = 4
 # The table's rows get at most this share of a budget, or a large table would leave nothing to search with.
 _LARGEST_SHARE = 0.5
 
@@ -37,12 +39,22 @@ def skips(spec: Spec) -> bool:
     return spec.search.skip_cases and spec.simulations_each > 1
 
 
-def next_plan(spec: Spec, outcomes: Outcomes) -> CasePlan:
-    """Until a design has a result in every case, there is a pause after each."""
-    count = len(outcomes.numbers)
-    known = (outcomes.state <= State.INFEASIBLE).any()
-    pause = max(2 * count, _FIRST_PAUSE + len(spec.free) // 2) if known else count + _to_fill_a_batch(spec, 0)
-    return CasePlan(signature(spec), deciding_cases(spec, outcomes), pause)
+def next_plan(spec: Spec, outcomes: Outcomes, before: CasePlan | None = None) -> CasePlan:
+    """Until a design has a result in every case, there is a pause after each. `before` is the plan so far.
+
+    If a further case decides, the table's rows and the latest designs get it, so that the search can model it.
+    """
+    count, first_models = len(outcomes.numbers), _FIRST_PAUSE + len(spec.free) // 2
+    if not (outcomes.state <= State.INFEASIBLE).any():
+        return CasePlan(signature(spec), list(spec.cases), count + _to_fill_a_batch(spec, 0))
+    so_far = before.cases if before and len(before.cases) < len(spec.cases) else []
+    plan = CasePlan(signature(spec), deciding_cases(spec, outcomes, so_far), max(2 * count, first_models))
+    if not before or set(plan.cases) <= set(before.cases):
+        return plan._replace(cases=before.cases, ended=before.ended) if before and before.ended else plan
+    latest = np.flatnonzero(outcomes.state == State.INCOMPLETE)[-first_models:]
+    return plan._replace(
+        catching_up=outcomes.numbers[np.union1d(completion.wanted_rows(spec, outcomes), latest)].tolist()
+    )
 
 
 def _to_fill_a_batch(spec: Spec, have: int) -> int:
@@ -51,14 +63,18 @@ def _to_fill_a_batch(spec: Spec, have: int) -> int:
 
 
 def to_complete(spec: Spec, outcomes: Outcomes, plan: CasePlan) -> list[int]:
-    """At a pause: of the designs that the table would have, those farthest from any that has every case.
+    """Of the incomplete designs that the table would have, those farthest from any that has every case.
 
-    If the table would have no incomplete one, the latest design is taken, since the search is at work there.
+    If there is none at a pause, the latest design is taken, since the search is at work there. After the search, a few
+    are taken at a time, since one may show that another case rules out its neighbours.
     """
-    incomplete = np.flatnonzero(outcomes.state == State.INCOMPLETE)
-    rows = wanted if len(wanted := completion.wanted_rows(spec, outcomes)) else incomplete[-1:]
+    rows, count = completion.wanted_rows(spec, outcomes), _to_fill_a_batch(spec, len(plan.cases))
+    if plan.ended:
+        count = max(count, int((outcomes.state == State.FEASIBLE).sum()) // _COMPLETE_FOR_EACH)
+    elif not len(rows):
+        rows = np.flatnonzero(outcomes.state == State.INCOMPLETE)[-1:]
     known, chosen = outcomes.x[outcomes.state <= State.INFEASIBLE], list[int]()
-    for _ in range(min(_to_fill_a_batch(spec, len(plan.cases)), len(rows)) if len(known) else 0):
+    for _ in range(min(count, len(rows)) if len(known) else 0):
         chosen.append(int(rows[cdist(outcomes.x[rows], np.vstack([known, outcomes.x[chosen]])).min(axis=1).argmax()]))
     numbers: list[int] = outcomes.numbers[chosen].tolist()
     return numbers

@@ -20,13 +20,15 @@ class Reserve(NamedTuple):
 class CasePlan(NamedTuple):
     """Under the design file with this `signature`, the search simulates these `cases` until there are `pause` designs.
 
-    The designs `completing` then get the other cases. If the search has ended, `ended` has the budget and the stop.
+    The designs `completing` then get the other cases. Those `catching_up` lack one of `cases`, and get that first.
+    If the search has ended, `ended` has the budget and the stop.
     """
 
     signature: str
     cases: list[str]
     pause: int
     completing: list[int] | None = None
+    catching_up: list[int] | None = None
     ended: tuple[int, str] | None = None
 
 

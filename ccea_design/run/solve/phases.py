@@ -73,8 +73,7 @@ class Phases:
         search = partial(self._search_with_pauses, stop_early)
         if not skipping.skips(self._run.spec):
             return search()
-        complete_table = partial(self._while_wanted, self._missing_cases)
-        return SkippingSearch(self._run, self._loop, search, complete_table).until_it_stops(stop_early)
+        return SkippingSearch(self._run, self._loop, search).until_it_stops(stop_early)
 
     def _search_with_pauses(self, stop_early: bool) -> Stop:
         """Search within the budget. If fixed inputs have tolerances, pause now and then to learn what those do."""

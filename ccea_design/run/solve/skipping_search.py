@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -16,27 +16,36 @@ from ccea_design.store.state import CasePlan
 
 
 class SkippingSearch:
-    """`search` goes on until something stops it. `complete_table` gives the table's rows every case.
+    """`search` goes on until something stops it.
 
     The plan is stored with the results of each step, so an interrupted solve goes on with the same step.
     """
 
-    def __init__(
-        self, run: OpenRun, loop: Loop, search: Callable[[], Stop], complete_table: Callable[[], Stop | None]
-    ) -> None:
-        self._run, self._loop, self._search, self._complete_table = run, loop, search, complete_table
+    def __init__(self, run: OpenRun, loop: Loop, search: Callable[[], Stop]) -> None:
+        self._run, self._loop, self._search = run, loop, search
 
     def until_it_stops(self, stop_early: bool) -> Stop:
         run, plan = self._run, self._run.state.case_plan
         step = plan if plan and plan.signature == signature(run.spec) else skipping.next_plan(run.spec, run.outcomes)
         if step.ended and (step.ended[0] != run.budget.limit or (step.ended[1] == Stop.CONVERGED and not stop_early)):
-            step = skipping.next_plan(run.spec, run.outcomes)
+            step = skipping.next_plan(run.spec, run.outcomes, step._replace(ended=None))
         while True:
             run.state = replace(run.state, case_plan=step)
-            take = self._after_the_end if step.ended else self._searched if step.completing is None else self._paused
-            if isinstance(after := take(step), Stop):
+            if isinstance(after := self._next(step), Stop):
                 return after
             step = after
+
+    def _next(self, plan: CasePlan) -> CasePlan | Stop:
+        """If a completed design shows that another case decides, the search goes on, also after its end."""
+        run = self._run
+        if plan.catching_up is not None:
+            return self._simulate(plan.catching_up, plan.cases) or plan._replace(catching_up=None)
+        if plan.completing is not None:
+            return self._simulate(plan.completing, run.spec.cases) or skipping.next_plan(run.spec, run.outcomes, plan)
+        if not plan.ended:
+            return self._searched(plan)
+        rows = skipping.to_complete(run.spec, run.outcomes, plan)
+        return plan._replace(completing=rows) if rows else Stop(plan.ended[1])
 
     def _searched(self, plan: CasePlan) -> CasePlan | Stop:
         run = self._run
@@ -51,16 +60,9 @@ class SkippingSearch:
             return plan._replace(completing=skipping.to_complete(run.spec, run.outcomes, plan))
         return plan._replace(ended=(run.budget.limit, stop.value)) if stop in (Stop.BUDGET, Stop.CONVERGED) else stop
 
-    def _paused(self, plan: CasePlan) -> CasePlan | Stop:
+    def _simulate(self, numbers: list[int], cases: Collection[str]) -> Stop | None:
         outcomes = self._run.outcomes
-        designs = planning.designs_at(outcomes, np.flatnonzero(np.isin(outcomes.numbers, plan.completing or [])))
-        halted = self._loop.simulate(planning.missing(outcomes.ledger, designs))
-        return halted or skipping.next_plan(self._run.spec, self._run.outcomes)
-
-    def _after_the_end(self, plan: CasePlan) -> CasePlan | Stop:
-        """If the table's rows show that another case decides, the search goes on with what is left of the budget."""
-        assert plan.ended
-        if halted := self._complete_table():
-            return halted
-        after = skipping.next_plan(self._run.spec, self._run.outcomes)
-        return Stop(plan.ended[1]) if set(after.cases) <= set(plan.cases) else after
+        designs = planning.designs_at(outcomes, np.flatnonzero(np.isin(outcomes.numbers, numbers)))
+        return self._loop.simulate(
+            [one for one in planning.missing(outcomes.ledger, designs) if one.slot.case in cases]
+        )
