@@ -9,6 +9,7 @@ import numpy as np
 
 from ccea_design.results import Stop
 from ccea_design.run import planning, skipping
+from ccea_design.run.budget import cost_of
 from ccea_design.run.checkpoint import signature
 from ccea_design.run.run import OpenRun
 from ccea_design.run.solve.loop import Loop
@@ -63,6 +64,6 @@ class SkippingSearch:
     def _simulate(self, numbers: list[int], cases: Collection[str]) -> Stop | None:
         outcomes = self._run.outcomes
         designs = planning.designs_at(outcomes, np.flatnonzero(np.isin(outcomes.numbers, numbers)))
-        return self._loop.simulate(
-            [one for one in planning.missing(outcomes.ledger, designs) if one.slot.case in cases]
-        )
+        requests = [one for one in planning.missing(outcomes.ledger, designs) if one.slot.case in cases]
+        too_many = cost_of(requests) > self._run.budget.left
+        return self._loop.simulate(requests) or (Stop.BUDGET if too_many else None)
