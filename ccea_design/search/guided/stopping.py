@@ -5,6 +5,9 @@ IGD+ that even a full table leaves between its rows. It is measured from the fro
 present one, and from that to the front which the models predict. The search has converged when the table is full, the
 predicted gain is within the precision, no probe is worth a simulation, and the real gain has been within the precision
 for a short window; or when it has been so for a long window, which shows that what the models promise is not there.
+
+With many objectives a table's rows lie so far apart that the gain hides designs which are far behind the true front. So
+the long window also starts again whenever the front's own designs have been beaten: see `advance`.
 """
 
 from __future__ import annotations
@@ -30,6 +33,7 @@ class Progress:
 
     `predicted_gain` is a running mean over the rounds, and None while nothing is feasible. `neighbours_asked` counts
     the discrete steps that have been tried since then as a last check. `surprise` is that of the latest probe.
+    `advanced_front` is the front when it last gained or advanced, which was after `advanced_at` evaluations.
     """
 
     moved_at: int
@@ -38,6 +42,8 @@ class Progress:
     predicted_gain: float | None = None
     neighbours_asked: int = 0
     surprise: float = 0.0
+    advanced_at: int = 0
+    advanced_front: list[float] = field(default_factory=list)
 
     def state(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -50,9 +56,22 @@ class Progress:
             before = np.reshape(self.front, (-1, task.objectives))
             gains = (_realised_gain(task, layout, region, before) for region in range(len(rows)))
             if rows == self.rows and max(gains) <= task.precision:
-                return self
-        kept = np.unique(np.concatenate([_sample(layout, region) for region in range(len(rows))]))
-        return replace(self, moved_at=told, front=layout.f[kept].ravel().tolist(), rows=rows, neighbours_asked=0)
+                if not self._advanced(task, layout):
+                    return self
+                return replace(self, advanced_at=told, advanced_front=_flattened_front(layout))
+        front = _flattened_front(layout)
+        return replace(
+            self, moved_at=told, front=front, rows=rows, neighbours_asked=0, advanced_at=told, advanced_front=front
+        )
+
+    def _advanced(self, task: Task, layout: Layout) -> bool:
+        """Whether the front has advanced in some region. A noisy one is made of estimates, which move by themselves."""
+        before = np.reshape(self.advanced_front, (-1, task.objectives))
+        for region, frame in enumerate(() if task.noisy else layout.frames):
+            inside, now = before[frame.shape.distance(before, layout.scale) == 0], layout.f[_sample(layout, region)]
+            if len(inside) and advance(frame.scale(inside), frame.scale(now), task.precision) > task.precision:
+                return True
+        return False
 
     def predicted(self, task: Task, layout: Layout, front: PredictedFront) -> Progress:
         """After a look at the front that the models predict."""
@@ -79,7 +98,34 @@ class Progress:
         long = max(4 * least, glances, 2 * CONSTANTS.short_window * told)
         sure = self.expects_little(task) and self.surprise >= CONSTANTS.greatest_surprise
         foreseen = full and sure and told - self.moved_at >= short
-        return bool(self.front) and (foreseen or told - self.moved_at >= long)
+        return bool(self.front) and (foreseen or told - max(self.moved_at, self.advanced_at) >= long)
+
+
+def advance(before: Floats, now: Floats, tie: float) -> float:
+    """The mean distance by which the scaled designs `before` (n, m) are beaten by those of `now` (k, m).
+
+    Each is measured on its line to the best corner, up to where it is no longer dominated, so a design that only fills
+    a hole adds nothing. An objective is left out where both designs are within `tie` of its best value: on a face of
+    the front, no design can be better in every objective.
+    """
+    corner = np.minimum(before.min(axis=0), now.min(axis=0))
+    before, now = before - corner, now - corner
+
+    def shares_beaten(rivals: Floats) -> Floats:
+        ratios = np.zeros((len(before), len(rivals)))
+        for own, other in zip(before.T[:, :, None], rivals.T):
+            ratios = np.maximum(ratios, (np.maximum(own, other) > tie) * other / np.maximum(own, 1e-100))
+        return np.asarray(1 - ratios.min(axis=1, initial=1.0))
+
+    # With ties, designs of one front may beat each other, which is no advance.
+    return float(
+        np.maximum(shares_beaten(now) - shares_beaten(before), 0.0) @ np.linalg.norm(before, axis=1) / len(before)
+    )
+
+
+def _flattened_front(layout: Layout) -> list[float]:
+    kept = np.unique(np.concatenate([_sample(layout, region) for region in range(len(layout.frames))]))
+    return list(layout.f[kept].ravel().tolist())
 
 
 def _sample(layout: Layout, region: int) -> Ints:
