@@ -18,6 +18,7 @@ from ccea_design.results import brief
 from ccea_design.run.solve.progress import BestSoFar, Progress
 
 _REGIONS_SHOWN, _OBJECTIVES_SHOWN = 8, 6
+_ELSEWHERE = "Trying quite different designs, since the best ones have stopped improving"
 _STOPPING = "Waiting for the evaluations that are running. Press Ctrl-C again to end them now."
 
 
@@ -65,9 +66,14 @@ def _panel(progress: Progress) -> Group:
 
 
 def outlook(progress: Progress) -> list[str]:
-    """The best values in each region, each of which may come from another design, and what the models still expect."""
+    """The best values in each region, each of which may come from another design, and what the models still expect.
+
+    They expect that of the best designs' own valley, so it is left out while the search looks in others.
+    """
     lines = list(dict.fromkeys(map(_best_values, progress.best[:_REGIONS_SHOWN])))
-    if (gain := progress.expected_gain) is not None:
+    if progress.looking_elsewhere:
+        lines.append(_ELSEWHERE)
+    elif (gain := progress.expected_gain) is not None:
         lines.append(f"Predicted gain still to come: {_gain_in_words(gain)}")
     return lines
 

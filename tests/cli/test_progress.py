@@ -57,3 +57,9 @@ def test_the_expected_gain_is_shown_as_a_prediction_and_never_as_a_share_above_o
     counts = {"spent": 9, "budget": 40, "failed": 0, "running": 1, "seconds_left": None, "regions": []}
     lines = outlook(Progress(**counts, stopping=False, expected_gain=gain))
     assert lines == ([f"Predicted gain still to come: {words}"] if words else [])
+
+
+def test_looking_elsewhere_is_said_in_place_of_the_expected_gain():
+    counts = {"spent": 9, "budget": 40, "failed": 0, "running": 1, "seconds_left": None, "regions": []}
+    lines = outlook(Progress(**counts, stopping=False, expected_gain=0.0, looking_elsewhere=True))
+    assert lines == ["Trying quite different designs, since the best ones have stopped improving"]

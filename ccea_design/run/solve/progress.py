@@ -33,7 +33,8 @@ class BestSoFar:
 class Progress:
     """`regions` has each region's name, the designs found in it, and the designs asked for.
 
-    `best` has an entry for each region, once a design is feasible.
+    `best` has an entry for each region, once a design is feasible. The search is `looking_elsewhere` while it tries
+    other valleys.
     """
 
     spent: int
@@ -44,6 +45,7 @@ class Progress:
     regions: list[tuple[str, int, int]]
     stopping: bool
     expected_gain: float | None = None
+    looking_elsewhere: bool = False
     counting: str = "evaluations"
     best: list[BestSoFar] = field(default_factory=list)
 
@@ -69,7 +71,9 @@ class Tracker:
         self._front.append(outcomes.feasible_objectives)
         self._changed = True
 
-    def tick(self, spent: int, running: int, stopping: bool, expected_gain: float | None) -> None:
+    def tick(
+        self, spent: int, running: int, stopping: bool, expected_gain: float | None, looking_elsewhere: bool = False
+    ) -> None:
         if spent != self._spent:
             self._spent, self._last_stored = spent, time.monotonic()
         if (now := time.monotonic()) < self._next_show:
@@ -92,6 +96,7 @@ class Tracker:
                 regions=self._regions,
                 stopping=stopping,
                 expected_gain=expected_gain,
+                looking_elsewhere=looking_elsewhere,
                 counting="evaluations" if self._spec.simulates_once else "simulations",
                 best=self._best,
             )
