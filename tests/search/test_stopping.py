@@ -116,6 +116,11 @@ def test_with_many_objectives_it_goes_on_while_designs_are_beaten_but_not_while_
     assert first_stop(after(replace(task, noisy=True), half_behind, front[:40]), task) == 10 + 48
 
 
+def test_a_dense_table_goes_by_its_gain_alone():
+    assert advance(line(41, 0.01), line(41), TASK.precision) > TASK.precision
+    assert first_stop(after(TASK, line(41, 0.01), line(41))) == 10 + 48
+
+
 def test_the_state_is_plain_data():
     progress = replace(after(TASK, line(5, 0.02), line(9)), **SURE)
     assert Progress(**json.loads(json.dumps(progress.state()))) == progress

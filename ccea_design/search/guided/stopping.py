@@ -6,7 +6,7 @@ present one, and from that to the front which the models predict. The search has
 predicted gain is within the precision, no probe is worth a simulation, and the real gain has been within the precision
 for a short window; or when it has been so for a long window, which shows that what the models promise is not there.
 
-With many objectives a table's rows lie so far apart that the gain hides designs which are far behind the true front. So
+With many objectives a table is *sparse*: its rows lie so far apart that the gain hides even large improvements. Then
 the long window also starts again whenever the front's own designs have been beaten: see `advance`.
 """
 
@@ -25,6 +25,10 @@ from ccea_design.search.guided.acquisition import PredictedFront
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.layout import Layout
 from ccea_design.search.task import Task
+
+# A table is sparse if it leaves this IGD+ between its rows. Ten rows leave about 0.03 with two objectives, and 0.3 with
+# eight. A denser table's gain shows what matters, and waiting for its advance too makes some runs four times as long.
+_SPARSE = 0.15
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,11 @@ class Progress:
         )
 
     def _advanced(self, task: Task, layout: Layout) -> bool:
-        """Whether the front has advanced in some region. A noisy one is made of estimates, which move by themselves."""
+        """Whether the front of a sparse table has advanced. A noisy one is made of estimates, which move anyway."""
         before = np.reshape(self.advanced_front, (-1, task.objectives))
         for region, frame in enumerate(() if task.noisy else layout.frames):
+            if _between_rows(task, layout, region) < _SPARSE:
+                continue
             inside, now = before[frame.shape.distance(before, layout.scale) == 0], layout.f[_sample(layout, region)]
             if len(inside) and advance(frame.scale(inside), frame.scale(now), task.precision) > task.precision:
                 return True
