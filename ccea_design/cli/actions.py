@@ -84,7 +84,9 @@ def _status(summary: Summary) -> str:
     tally = counted(result.evaluations, "evaluation")
     tally += f" and {counted(result.imported, 'imported design')}" if result.imported else ""
     tally += f" ({result.failed:,} failed)" if result.failed else ""
-    if not summary.spec.simulates_once:
+    if result.coarse:
+        tally += f" and {counted(result.coarse, 'coarse simulation')} (together {result.spent:,} of the budget)"
+    elif not summary.spec.simulates_once:
         tally += f", from {counted(result.spent, 'simulation')}" if result.spent != result.evaluations else ""
     if summary.checked_only:
         return f"Checked, and not solved yet. The run holds {tally}."

@@ -17,7 +17,7 @@ from ccea_design.cli.origins import print_origins
 from ccea_design.config.document import Document
 from ccea_design.config.options import Options
 from ccea_design.config.regions import in_words
-from ccea_design.errors import counted, listed, log
+from ccea_design.errors import counted, listed, log, shown
 from ccea_design.importing.cells import is_worded
 from ccea_design.problem import Problem
 from ccea_design.registry import Registry
@@ -64,6 +64,13 @@ def check(file: Path, out: Path | None, options: Options | None) -> None:
         terminal.prose(
             console, f"Cases: {listed(spec.cases)}. A design costs {counted(spec.simulations_each, 'simulation')}."
         )
+    if spec.search.skip_cases:
+        terminal.prose(console, "The search skips the cases that decide nothing. The table's rows get all of them.")
+    if spec.coarse:
+        values = listed(f"{name} = {shown(value)}" for name, value in spec.coarse.items())
+        cost = spec.search.coarse_cost
+        share = f"each counts {cost:g} against the budget" if cost else "solve measures what one costs"
+        terminal.prose(console, f"Coarse simulations have {values}; {share}.")
     if spec.manual is not None:
         terminal.say(console, f"There is no simulator to try. Next: {command_line(*ask_words(file, out))}")
     if options is None or spec.manual is not None:

@@ -177,7 +177,7 @@ class Spec:
     @property
     def simulates_once(self) -> bool:
         """Whether each design takes one simulation and no more."""
-        return not (self.cases or self.tolerances or self.search.noisy)
+        return not (self.cases or self.tolerances or self.search.noisy or self.coarse)
 
     @cached_property
     def signs(self) -> Floats:

@@ -53,6 +53,7 @@ def about_evaluations(
         advice = "By the cases that they have, none of them would be in the table."
         if to_complete:
             how = _TELL_IT if spec.manual else "--more N completes them first."
+            how = "--more N searches on, and then completes the table's rows." if spec.search.skip_cases else how
             advice = f"Of these, evaluation {listed(sorted(to_complete), 10)} could be in the table. {how}"
         yield f"Left out: {counted(count, 'evaluation')} not yet simulated in every case. {advice}"
     rerun = "They count as failed until --retry-failed runs them again."

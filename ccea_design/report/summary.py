@@ -14,6 +14,7 @@ from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.preference.regions import Window
 from ccea_design.report import notes
+from ccea_design.report.coarse_notes import about_coarse, coarse_count
 from ccea_design.report.comparison import comparison
 from ccea_design.report.insights import find_insights
 from ccea_design.report.violations import closest_misses
@@ -27,7 +28,7 @@ class Ending:
     """How the last solve ended. `settled` is the search's own verdict that the front had stopped moving.
 
     It is None if the search had no verdict. `baseline` is that design's row of the outcomes, once it has every case.
-    `to_complete` are the evaluations that lack a case, and could stand in the table.
+    `to_complete` are the evaluations that lack a case, and could stand in the table. `advice` has further notes.
     """
 
     stop: Stop
@@ -40,6 +41,7 @@ class Ending:
     pending: list[Proposal]
     baseline: int | None
     to_complete: list[int]
+    advice: list[str]
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
         imported=imported,
         pending=len(ending.pending),
         spent=ending.spent,
+        coarse=coarse_count(outcomes.ledger),
         budget=ending.budget,
         seed=spec.search.seed,
         batch=spec.batch,
@@ -104,6 +107,8 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
             *blame,
             *notes.about(spec, outcomes, table, ending.stop, ending.settled, ending.budget - ending.spent),
             *notes.about_evaluations(spec, outcomes, ending.baseline, ending.noisy_looking, ending.to_complete),
+            *about_coarse(outcomes),
+            *ending.advice,
         ],
         units=spec.units,
         scale=_scale(spec, front) if front else {},

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,14 +10,14 @@ import numpy as np
 
 from ccea_design.analysis.noise import noisy_looking
 from ccea_design.config.spec import Spec
-from ccea_design.errors import SimulatorError
+from ccea_design.errors import SimulatorError, listed
 from ccea_design.evaluation.judge import judge
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.report import files
 from ccea_design.report.page.commands import relative_path
 from ccea_design.report.summary import Ending, Summary, summarise
 from ccea_design.results import Stop
-from ccea_design.run import baseline, completion, planning
+from ccea_design.run import baseline, coarse, completion, planning, skipping
 from ccea_design.run.budget import paid_for, whole
 from ccea_design.run.checks import verification
 from ccea_design.run.checks.formula_corners import FormulaCorners
@@ -31,6 +31,9 @@ from ccea_design.states import DesignSource
 from ccea_design.store.database import Store
 from ccea_design.store.records import Design, Facts, Simulation, Stage
 from ccea_design.store.state import RunState
+
+# `skip_cases` is suggested where it would save this share of the simulations.
+_WORTH_SKIPPING = 1 / 3
 
 
 def described(run: OpenRun) -> RunState:
@@ -69,6 +72,7 @@ def summary_of(outcomes: Outcomes, store: Store, busy: Callable[[], bool] = lamb
         pending=proposals(spec, store.designs(Stage.ASKED), None),
         baseline=None if unfinished else row,
         to_complete=outcomes.numbers[completion.wanted_rows(spec, outcomes)].tolist(),
+        advice=[*_about_coarse_cost(spec, state), *_about_skipping(spec, outcomes)],
     )
     blank = Design(0, DesignSource.SEARCH, (), (), Stage.FINISHED)
     refused = [Simulation(blank._replace(number=number).having(own), {}) for number, own in enumerate(state.refused)]
@@ -77,6 +81,24 @@ def summary_of(outcomes: Outcomes, store: Store, busy: Callable[[], bool] = lamb
     never_simulated = replace(never_simulated, so_far=worst)
     summary = summarise(spec, outcomes, verification.table_of(spec, outcomes), never_simulated, ending)
     return replace(summary, design_path=state.design_path)
+
+
+def _about_coarse_cost(spec: Spec, state: RunState) -> Iterator[str]:
+    if cost := coarse.cost(spec, state):
+        if not coarse.if_worthwhile(cost):
+            yield f"Coarse simulations are not used, since one costs {coarse.WORTHWHILE_COST:g} of a fine one or more."
+        elif spec.search.coarse_cost is None:
+            yield f"A coarse simulation was timed at {cost:g} of a fine one. Set coarse_cost under [search] to change that."
+
+
+def _about_skipping(spec: Spec, outcomes: Outcomes) -> Iterator[str]:
+    if not spec.search.skip_cases and spec.manual is None and spec.needed and spec.simulations_each > 1:
+        cases, saving = skipping.saving(spec, outcomes)
+        if saving >= _WORTH_SKIPPING:
+            yield (
+                f"Only {len(cases)} of the {len(spec.cases)} load cases ({listed(cases)}) decided the best designs. "
+                f"With skip_cases = true under [search], a run this long takes about {100 * saving:.0f} % fewer simulations."
+            )
 
 
 def conclude(run: OpenRun, loop: Loop, stop: Stop) -> Summary:

@@ -80,6 +80,14 @@ def to_complete(spec: Spec, outcomes: Outcomes, plan: CasePlan) -> list[int]:
     return numbers
 
 
+def saving(spec: Spec, outcomes: Outcomes) -> tuple[list[str], float]:
+    """The deciding cases of a run that skipped none, and the share of its simulations that skipping would save."""
+    count, cases = int((outcomes.applies & ~outcomes.imported).sum()), deciding_cases(spec, outcomes)
+    pauses = math.ceil(math.log2(max(count / _FIRST_PAUSE, 1)))
+    complete = 1 + pauses + sum(region.designs for region in spec.regions)
+    return cases, max(count - complete, 0) / max(count, 1) * (1 - len(cases) / len(spec.cases))
+
+
 def seen_under(searched: Spec, outcomes: Outcomes) -> Outcomes:
     """The same designs, judged by the load cases of `searched` alone."""
     if searched.cases == outcomes.ledger.spec.cases or not len(outcomes.numbers):

@@ -21,7 +21,8 @@ MATERIALS = {
 
 def outline(design: dict[str, Any]) -> MeshQuad:
     """A grid stretched to the plate's depth, which runs from `root` to `tip` along a parabola."""
-    square = MeshQuad.init_tensor(np.linspace(0, 1, 25), np.linspace(-0.5, 0.5, 7))
+    cells = design.get("cells", 6)  # across the depth; four times as many along the span
+    square = MeshQuad.init_tensor(np.linspace(0, 1, 4 * cells + 1), np.linspace(-0.5, 0.5, cells + 1))
     along, across = square.p
     depth = design["root"] + (design["tip"] - design["root"]) * along + 4 * design["belly"] * along * (1 - along)
     return MeshQuad(np.array([along * design["span"], across * depth]), square.t)
