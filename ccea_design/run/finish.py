@@ -88,7 +88,7 @@ def _about_coarse_cost(spec: Spec, state: RunState) -> Iterator[str]:
         if not coarse.if_worthwhile(cost):
             yield f"Coarse simulations are not used, since one costs {coarse.WORTHWHILE_COST:g} of a fine one or more."
         elif spec.search.coarse_cost is None:
-            yield f"A coarse simulation was timed at {cost:g} of a fine one. Set coarse_cost under [search] to change that."
+            yield f"A coarse simulation was timed at {cost:g} of a fine one. coarse_cost under [search] overrides it."
 
 
 def _about_skipping(spec: Spec, outcomes: Outcomes) -> Iterator[str]:
@@ -97,7 +97,7 @@ def _about_skipping(spec: Spec, outcomes: Outcomes) -> Iterator[str]:
         if saving >= _WORTH_SKIPPING:
             yield (
                 f"Only {len(cases)} of the {len(spec.cases)} load cases ({listed(cases)}) decided the best designs. "
-                f"With skip_cases = true under [search], a run this long takes about {100 * saving:.0f} % fewer simulations."
+                f"skip_cases = true under [search] would save about {100 * saving:.0f} % of such a run's simulations."
             )
 
 

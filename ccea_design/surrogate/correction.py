@@ -73,7 +73,17 @@ class Correction:
             modelled, encoder, x, r[:, None], self.hyperparameters[None], no_floor, np.array([noisy])
         )
         factor, offset = self._factor_and_offset(self._rest.leave_one_out()[:, 0])
-        self.held_out = self._unfolded(side, factor * g + offset)
+        self.held_out, self._pairs = self._unfolded(side, factor * g + offset), (g[known], y[known])
+
+    def disagreement(self, values: Floats) -> float:
+        """How much the two simulators' difference varies, over how much the similar one's `values` (k,) do.
+
+        Above about 1, a constant would say as much as the similar simulator.
+        """
+        g, y, values = *self._pairs, self._folded(values[np.isfinite(values)])
+        if self._by_ratio and values.all():
+            g, y, values = (np.log(np.abs(own)) for own in (g, y, values))
+        return float(np.std(y - g) / (np.std(values) + 1e-300)) if len(y) and len(values) else 0.0
 
     def predict(self, x: Floats, terms: Floats) -> Floats:
         """(n, k), from the similar model's `terms` (n, k)."""

@@ -41,13 +41,17 @@ class Constants:
     error_allowance: float = 1.1  # times the whole model's: a tie goes to the formula, which knows kinks not yet met
 
     # Similar and coarse results
-    first_similar_error: float = 1.2  # times the own models' error, while those have less than their first designs
-    similar_error: float = 0.7  # later: the best of several corrections wins a tie by luck, and then leads astray
-    transfer_share: float = 0.8  # of the designs at most; the plain search keeps the rest, and decides when to stop
+    similar_error: float = 1.2  # times the own models': those are judged near their designs, where they are best
+    similar_distrust: float = 0.3  # at least, of corrected models: their optimum is where they err in its favour
+    judging_designs: int = 4  # of the simulator's own, before a level may be found misleading
+    disagreement: float = 0.75  # of a level's own variation; at 1, a constant would be as good
+    restart_openings: int = 3  # times the first designs: until then, the search starts again after misleading results
+    transfer_share: float = 0.9  # of the designs at most; the plain search keeps the rest, and decides when to stop
     transfer_designs: int = 300  # of the simulator's own, after which those fill the training set many times over
     coarse_per_input: int = 8  # designs before the first fine one: about what it takes to outline a smooth front
     least_coarse: int = 24  # the same, with few inputs
-    coarse_share: float = 0.15  # of each later fine design's cost: it is simulated coarsely too, and a few near it
+    paired_designs: int = 6  # the first fine ones are simulated coarsely too, which shows how the levels differ
+    coarse_share: float = 0.3  # of each later fine design's cost, if all its error is the coarse models'
     most_coarse_each: float = 6.0  # for one fine design, however cheap they are: more teach the models little
     coarse_round: int = 3  # designs at least, since a round may take longer than a coarse simulation
     coarse_exploring: float = 0.3  # of the coarse designs

@@ -7,7 +7,7 @@ All other designs come from a plain search, which is told every result of the si
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ from ccea_design.search.frames import Framer
 from ccea_design.search.guided import opening, trust_region
 from ccea_design.search.guided.acquisition import Acquisition
 from ccea_design.search.guided.archive import keys_of
-from ccea_design.search.guided.candidates import Breeder
+from ccea_design.search.guided.candidates import Breeder, Candidates
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.constraints import with_risk
 from ccea_design.search.guided.layout import home_axes
@@ -34,19 +34,27 @@ _SOURCE, _PREDICTED_GAIN = range(2)
 
 
 class Transfer:
-    """`own` are the results that the `plain` search has. With a `coarse_cost`, the first of `similar` is coarse."""
+    """`start_plain` makes the plain search from results and a state. `own` are the simulator's own results.
+
+    With a `coarse_cost`, the first of `similar` is coarse.
+    """
 
     def __init__(
         self,
         task: Task,
         rng: np.random.Generator,
-        plain: Search,
+        start_plain: Callable[[Results, dict[str, Any] | None], Search],
         own: Results,
         similar: Sequence[Results],
         coarse_cost: float | None,
         state: dict[str, Any] | None,
     ) -> None:
-        self._task, self._rng, self._plain, self._coarse_cost = task, rng, plain, coarse_cost
+        self._task, self._rng, self._coarse_cost = task, rng, coarse_cost
+        self._start_plain = start_plain
+        # Once the similar results have been found misleading: the keys of the designs that the plain search is not told.
+        self._misled: list[int] | None = state["misled"] if state else None
+        self._proposed: list[int] = list(state["proposed"]) if state else []
+        self._plain = self._plain_search(own, state and state["plain"])
         self._framers = [Framer(region, home_axes(task, region), task.objectives) for region in task.regions]
         states = state["levels"] if state else [None] * (len(similar) + 1)
         self._own, *self._similar = (Level(task, self._framers, *pair) for pair in zip([own, *similar], states))
@@ -57,12 +65,13 @@ class Transfer:
         self._to_pair: list[list[float]] = list(state["to_pair"]) if state else []
 
     def state(self) -> dict[str, Any]:
-        """With the plain search's, under "plain"."""
         return {
             "plain": self._plain.state(),
             "levels": [level.state() for level in (self._own, *self._similar)],
             "fits": self._fits.state(),
             "portfolio": asdict(self._portfolio),
+            "misled": self._misled,
+            "proposed": list(self._proposed),
             "due": self._due,
             "to_pair": list(self._to_pair),
         }
@@ -75,10 +84,15 @@ class Transfer:
     def expected_gain(self) -> float | None:
         return self._plain.expected_gain
 
+    @property
+    def looking_elsewhere(self) -> bool:
+        return self._plain.looking_elsewhere
+
     def tell(self, designs: Proposals, y: Floats, outputs: Outputs = None) -> None:
         own = designs.notes[:, _SOURCE, None] < 0
         self._plain.tell(Proposals(designs.x, np.where(own, np.nan, designs.notes)), y, outputs)
-        if self._own.archive.told < CONSTANTS.transfer_designs:
+        if self._own.archive.told < CONSTANTS.transfer_designs and self._misled is None:
+            self._proposed += keys_of(designs.x[own[:, 0]]).tolist()
             notes = np.where(own, designs.notes, 0.0)
             notes[:, _SOURCE] = np.where(own[:, 0], -1 - notes[:, _SOURCE], Source.VARIATION)
             self._own.add(Proposals(designs.x, notes), Results(designs.x, y, outputs))
@@ -115,10 +129,23 @@ class Transfer:
             x = blind if archive.told < CONSTANTS.blind_openings * least else blind[:0]
         else:
             x = np.reshape(self._to_pair[:count], (-1, task.space.dimensions))
-            x, self._to_pair = np.vstack([x, self._coarse_designs(np.vstack([pending, x]), count - len(x))]), []
+            self._to_pair = self._to_pair[count:]
+            x = np.vstack([x, self._coarse_designs(np.vstack([pending, x]), count - len(x))])
         vars(self).pop("_round", None)
         self._due -= count
         return projected(task, x)
+
+    def _plain_search(self, own: Results, state: dict[str, Any] | None) -> Search:
+        rows = np.flatnonzero(~np.isin(keys_of(own.x), self._misled or []))
+        outputs = own.outputs and [own.outputs[row] for row in rows]
+        return self._start_plain(Results(own.x[rows], own.y[rows], outputs), state)
+
+    def _leave_similar(self) -> None:
+        """Designs from a misleading model may lie in a poor valley, so an early search starts again without them."""
+        archive, self._misled, self._due = self._own.archive, [], 0.0
+        if self._proposed and archive.told <= CONSTANTS.restart_openings * opening.size(self._own.trainer.inputs):
+            self._misled = self._proposed
+            self._plain = self._plain_search(Results(archive.x, archive.raw, list(archive.outputs)), None)
 
     def _first_coarse(self) -> int:
         """So many coarse designs come before the first fine one."""
@@ -130,10 +157,13 @@ class Transfer:
 
     @property
     def _helps(self) -> bool:
-        """False once the own results are many, if most of them failed, or if the plain search has settled."""
+        """False once the own results are many or mostly failures, or the plain search has settled."""
+        if self._misled is not None:
+            return False
         own = self._own.archive
         mostly_failed = 2 * own.failed.sum() > len(own) + 1
-        return own.told < CONSTANTS.transfer_designs and not mostly_failed and not self._plain.converged
+        done = self._plain.looking_elsewhere or self._plain.converged
+        return own.told < CONSTANTS.transfer_designs and not mostly_failed and not done
 
     def _coarse_designs(self, pending: Floats, count: int) -> Floats:
         """The best additions to the front that the designs of all levels are predicted to have."""
@@ -152,11 +182,13 @@ class Transfer:
         if not (self._helps and any_usable(self._similar)):
             return Proposals.unasked(pending[:0])
         self._learn()
+        if self._round.misleading:
+            self._leave_similar()
         exploiting, exploring = self._shares(count)
         if not exploiting + exploring:
             return Proposals.unasked(pending[:0])
         task, rng, pool, layout = self._task, self._rng, self._round.pool, self._round.layout
-        models, distrust = self._round.models(layout.constraints), self._portfolio.distrust
+        models, distrust = self._round.models(layout.constraints), max(self._portfolio.distrust, CONSTANTS.similar_distrust)
         own = np.arange(len(self._own.archive))
         found = layout.f[own[layout.violation[own] == 0]]
         if not len(found):  # the similar results know of good designs, so the first need not be merely feasible
@@ -169,11 +201,20 @@ class Transfer:
         sources += [Source.EXPLORE] * (len(chosen) - len(sources))
         x, predicted = projected(task, chosen.x), models.constraints.worst_terms(chosen.mean)
         gains = trust_region.gain(layout, own, predicted) if len(own) else np.zeros(len(x))
-        if self._coarse_cost:
-            each = min(CONSTANTS.coarse_share / self._coarse_cost, CONSTANTS.most_coarse_each)
-            self._due = float(np.clip(self._due, 0, task.batch)) + each * len(x)
-            self._to_pair = [*self._to_pair, *x.tolist()][-2 * task.batch * len(x) :]
+        if self._coarse_cost and len(x):
+            self._earn_coarse(x, chosen, self._coarse_cost)
         return Proposals(x, np.column_stack([-1.0 - np.array(sources), gains, np.zeros(len(x))]))
+
+    def _earn_coarse(self, x: Floats, chosen: Candidates, cost: float) -> None:
+        """Coarse designs are due for the fine ones `x`, as far as the coarse models' errors are the predictions'."""
+        m, models = self._task.objectives, self._round.models(self._round.layout.constraints, for_coarse=True)
+        _, low, high = models.predictor.predict_bounds(x, 1.0)
+        share = ((high - low)[:, :m] / ((chosen.high - chosen.low)[:, :m] + 1e-300)).clip(0.0, 1.0) ** 2
+        each = min(CONSTANTS.coarse_share / cost, CONSTANTS.most_coarse_each)
+        pairs = x[: max(CONSTANTS.paired_designs - len(self._proposed) - len(self._to_pair), 0)].tolist()
+        self._to_pair += pairs
+        earned = each * float(share.min(axis=1).sum()) + len(pairs)
+        self._due = float(np.clip(self._due, 0, max(self._task.batch, CONSTANTS.coarse_round))) + earned
 
     def _shares(self, count: int) -> tuple[int, int]:
         """How many designs exploit the corrected models, and how many explore them."""
@@ -184,8 +225,7 @@ class Transfer:
         if own.archive.told < opening.size(own.trainer.inputs):
             return count, 0
         wanted = self._rng.multinomial(count, self._portfolio.shares(rough=False, feasible=True))
-        trusted = min(len(corrected) / len(task.quantities), CONSTANTS.transfer_share)
-        exploiting, exploring = self._rng.binomial(wanted[[Source.EXPLOIT, Source.EXPLORE]], trusted).tolist()
+        exploiting, exploring = self._rng.binomial(wanted[: Source.VARIATION], CONSTANTS.transfer_share).tolist()
         return exploiting, exploring
 
     def _learn(self) -> None:

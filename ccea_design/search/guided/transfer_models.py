@@ -42,7 +42,8 @@ class CorrectionFits:
 class TransferModels:
     """`corrections` has one for each quantity that a `similar` level predicts better than the `own` level does.
 
-    The `pool` and its `layout` have the own designs first, and then the similar ones, with predicted outcomes.
+    `misleading`: no level is of use. The `pool` and its `layout` have the own designs first, and then the similar
+    ones, with predicted outcomes.
     """
 
     def __init__(
@@ -60,7 +61,14 @@ class TransferModels:
         self._x, self._y = own.archive.x[rows], own.archive.y[rows]
         self._held_out = _held_out(self._base, self._x) if len(rows) else self._y
         fits.expire(own.archive.told)
-        self.corrections = [found for quantity in task.quantities if (found := self._best_correction(quantity))]
+        offered = [
+            [self._corrections(index, level, surrogate, quantity) for quantity in task.quantities]
+            for index, level, surrogate in self._similar
+        ]
+        helpful = [own for own, (_, level, _) in zip(offered, self._similar) if not self._misleads(level, own)]
+        self.misleading = not helpful
+        best = (self._best([one for own in rivals for one in own]) for rivals in zip(*helpful))
+        self.corrections = [correction for correction in best if correction]
 
         elsewhere = np.vstack([level.worked for _, level, _ in self._similar])
         x = np.vstack([own.archive.x, elsewhere])
@@ -80,23 +88,33 @@ class TransferModels:
         mean, _, high = models.predictor.predict_bounds(x, 1.0)
         return models.constraints.worst_terms(np.hstack([high[:, :m], mean[:, m:]]))[:, :-1]
 
-    def _best_correction(self, quantity: Quantity) -> Correction | None:
-        """By held-out errors. While too few designs can tell, it is the first level's, and by ratio if that fits."""
-        column, y = quantity.column, self._y[:, quantity.column]
-        offered = [
-            correction
-            for index, level, surrogate in self._similar
-            if level.knows(column)
-            for by_ratio in (True, False)
-            if not by_ratio or self._own.knows(column) or _has_one_sign(level.archive.y[:, column])
-            if (correction := self._correction(f"{index} {column} {by_ratio}", quantity, surrogate, by_ratio)).possible
+    def _corrections(
+        self, index: int, level: Level, surrogate: Surrogate | Composite, quantity: Quantity
+    ) -> list[Correction]:
+        """By ratio, if the signs allow it, and then by difference."""
+        if not level.knows(column := quantity.column):
+            return []
+        ways = (True, False) if self._own.knows(column) or _has_one_sign(level.archive.y[:, column]) else (False,)
+        found = [self._correction(f"{index} {column} {by_ratio}", quantity, surrogate, by_ratio) for by_ratio in ways]
+        return [correction for correction in found if correction.possible]
+
+    def _misleads(self, level: Level, offered: Sequence[list[Correction]]) -> bool:
+        """Its first designs show how much it varies over the box."""
+        first = level.archive.y[~level.archive.failed][: opening.size(level.trainer.inputs)]
+        ratios = [
+            min(correction.disagreement(first[:, quantity.column]) for correction in own)
+            for quantity, own in zip(self._task.quantities, offered)
+            if own and np.isfinite(self._y[:, quantity.column]).sum() >= CONSTANTS.judging_designs
         ]
-        if not offered or not self._own.knows(column):
+        return bool(ratios) and bool(np.median(ratios) > CONSTANTS.disagreement)
+
+    def _best(self, offered: Sequence[Correction]) -> Correction | None:
+        """Of one quantity, by held-out errors. While too few designs can tell, it is the first."""
+        if not offered or not self._own.knows(column := offered[0].quantity.column):
             return offered[0] if offered else None
-        ratios = [error_ratio(quantity, y, own.held_out, self._held_out[:, column]) for own in offered]
-        early = np.isfinite(y).sum() < opening.size(self._own.trainer.inputs)
-        allowed = CONSTANTS.first_similar_error if early else CONSTANTS.similar_error
-        return offered[int(np.argmin(ratios))] if min(ratios) < allowed else None
+        y, rival = self._y[:, column], self._held_out[:, column]
+        ratios = [error_ratio(own.quantity, y, own.held_out, rival) for own in offered]
+        return offered[int(np.argmin(ratios))] if min(ratios) < CONSTANTS.similar_error else None
 
     def _correction(self, key: str, quantity: Quantity, similar: Surrogate | Composite, by_ratio: bool) -> Correction:
         kept, y = self._fits.hyperparameters.get(key), self._y[:, quantity.column]
