@@ -55,7 +55,7 @@ def observations(spec: Spec, outcomes: Outcomes, rows: Ints) -> dict[int, Observ
 class Round:
     """New designs with the checkpoint that has them, or else why there are none. `refused` is for `Screening`.
 
-    `settled` and `expected_gain` are the search's `converged` and `expected_gain` after it.
+    `settled` is the search's `converged` after it. `expected_gain` and `looking_elsewhere` are the search's too.
     """
 
     designs: list[Design] = field(default_factory=list)
@@ -64,6 +64,7 @@ class Round:
     stop: Stop | None = None
     settled: bool = False
     expected_gain: float | None = None
+    looking_elsewhere: bool = False
 
 
 class Proposer:
@@ -157,7 +158,7 @@ class Proposer:
         self.untold.update(zip(numbers, zip(self._spec.encode(values, len(found)), found.notes)))
         self._count += len(found)
         designs = [Design(n, DesignSource.SEARCH, tuple(values), row) for n, row in zip(numbers, packed_rows(values))]
-        return Round(designs, self._checkpoint(), refused)
+        return Round(designs, self._checkpoint(), refused, looking_elsewhere=self._search.looking_elsewhere)
 
     def _checkpoint(self) -> Checkpoint:
         return Checkpoint(
@@ -216,12 +217,14 @@ class Proposer:
         if self._spec.search.method != "guided":
             settings = ClassicSettings(**self._spec.search.classic.model_dump())
             return Classic(task, rng, own.x, own.y, state, settings)
-        from ccea_design.search.guided.method import Guided  # with SciPy's optimisers, a slow import
-        from ccea_design.search.guided.transfer import Transfer
+        from ccea_design.search.guided.transfer import Transfer  # with SciPy's optimisers, a slow import
+        from ccea_design.search.guided.valleys import Valleys
+
+        def plain(own: Results, state: dict[str, Any] | None) -> Search:
+            return Valleys(task, rng, own.x, own.y, state, own.outputs, self._spec.search.stop == "budget")
 
         if not (levels := self._similar.levels(without=self.coarse)):
-            return Guided(task, rng, own.x, own.y, state, own.outputs)
-        plain = Guided(task, rng, own.x, own.y, state and state["plain"], own.outputs)
+            return plain(own, state)
         similar = [self._for_search(results_of(self._spec, level)) for level in levels]
         self._transfer = Transfer(task, rng, plain, own, similar, self._similar.coarse_cost, state)
         return self._transfer

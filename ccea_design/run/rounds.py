@@ -32,6 +32,7 @@ class Rounds:
         self._has_verdict = False
         self.settled: bool | None = None
         self.expected_gain: float | None = None
+        self.looking_elsewhere = False
 
     def add(self, outcomes: Outcomes, numbers: Sequence[int] | None = None) -> None:
         """Keep evaluations that have just ended, by default all of these, until the search is told of them."""
@@ -88,6 +89,7 @@ class Rounds:
         # A search that has only just started again from the stored evaluations cannot tell whether the front moves.
         self._has_verdict = self._has_verdict or bool(round.designs) or round.settled
         self.settled, self.expected_gain = round.settled if self._has_verdict else None, round.expected_gain
+        self.looking_elsewhere = round.looking_elsewhere
         if round.refused:
             run.state = replace(run.state, refused=round.refused)
         if round.checkpoint:

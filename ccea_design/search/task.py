@@ -150,6 +150,10 @@ class Search(Protocol):
     def expected_gain(self) -> float | None:
         """The share of the scale that the table is still expected to gain; None if the method cannot tell."""
 
+    @property
+    def looking_elsewhere(self) -> bool:
+        """Whether the latest designs were proposed to find another valley, and not to improve the best ones."""
+
     def ask(self, pending: Floats, count: int | None = None) -> Proposals:
         """More designs. `pending` (n, d) were asked for earlier and have not been told yet.
 

@@ -190,7 +190,11 @@ class Loop:
         busy = self._dispatcher.step(patience)
         if self._tracker:
             self._tracker.tick(
-                self._run.budget.spent, self._dispatcher.running, self._interrupts.asked, self.rounds.expected_gain
+                self._run.budget.spent,
+                self._dispatcher.running,
+                self._interrupts.asked,
+                self.rounds.expected_gain,
+                self.rounds.looking_elsewhere,
             )
         return busy
 

@@ -97,6 +97,10 @@ class Classic:
     def expected_gain(self) -> None:
         return None
 
+    @property
+    def looking_elsewhere(self) -> bool:
+        return False
+
     def ask(self, pending: Floats, count: int | None = None) -> Proposals:
         """`count` children; by default, the rest of a generation."""
         if not len(self._x):

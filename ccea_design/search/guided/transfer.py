@@ -188,7 +188,10 @@ class Transfer:
         if not exploiting + exploring:
             return Proposals.unasked(pending[:0])
         task, rng, pool, layout = self._task, self._rng, self._round.pool, self._round.layout
-        models, distrust = self._round.models(layout.constraints), max(self._portfolio.distrust, CONSTANTS.similar_distrust)
+        models, distrust = (
+            self._round.models(layout.constraints),
+            max(self._portfolio.distrust, CONSTANTS.similar_distrust),
+        )
         own = np.arange(len(self._own.archive))
         found = layout.f[own[layout.violation[own] == 0]]
         if not len(found):  # the similar results know of good designs, so the first need not be merely feasible
