@@ -51,8 +51,9 @@ class Transfer:
     ) -> None:
         self._task, self._rng, self._coarse_cost = task, rng, coarse_cost
         self._start_plain = start_plain
-        # Once the similar results have been found misleading: the keys of the designs that the plain search is not told.
+        # Once the similar results prove misleading: the keys of the designs that the plain search is not told.
         self._misled: list[int] | None = state["misled"] if state else None
+        # The keys of the told designs that the corrected models chose.
         self._proposed: list[int] = list(state["proposed"]) if state else []
         self._plain = self._plain_search(own, state and state["plain"])
         self._framers = [Framer(region, home_axes(task, region), task.objectives) for region in task.regions]
@@ -137,7 +138,7 @@ class Transfer:
 
     def _plain_search(self, own: Results, state: dict[str, Any] | None) -> Search:
         rows = np.flatnonzero(~np.isin(keys_of(own.x), self._misled or []))
-        outputs = own.outputs and [own.outputs[row] for row in rows]
+        outputs = own.outputs and [own.outputs[row] for row in rows.tolist()]
         return self._start_plain(Results(own.x[rows], own.y[rows], outputs), state)
 
     def _leave_similar(self) -> None:
