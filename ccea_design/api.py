@@ -245,6 +245,8 @@ def try_out(project: Project, folder: Path, options: Options) -> tuple[Evaluatio
             run.store.save()
         if (good := np.flatnonzero((earlier.state <= State.INFEASIBLE) & ~earlier.imported)).size:
             return with_folders(int(earlier.numbers[good[0]]))
+        if (run.state.checkpoint or {}).get("coarse"):  # those that wait would use up the budget for this one design
+            run.state = replace(run.state, checkpoint=None)
         run.budget = replace(budget, limit=min(budget.limit, budget.spent + each))
         with loop:
             stop = Phases(run, loop).solve(stop_early=False, verify=False)

@@ -86,6 +86,6 @@ def first_reserve(budget: Budget, wanted: float, once: int, per_row: float) -> R
     return Reserve(budget.limit, max(whole(wanted), min(math.ceil(per_row * once), most)))
 
 
-def final_reserve(reserve: Reserve, wanted: float, each: int) -> Reserve:
-    """Once the search has reached the reserve: what the table's checks need, with one design of `each` to spare."""
-    return Reserve(reserve.budget, min(reserve.kept, math.ceil(SPARE * wanted) + each), released=True)
+def final_reserve(reserve: Reserve, wanted: float, spare: int) -> Reserve:
+    """Once the search has reached the reserve: what the table's checks need, and so many simulations to `spare`."""
+    return Reserve(reserve.budget, min(reserve.kept, math.ceil(SPARE * wanted) + spare), released=True)

@@ -21,8 +21,12 @@ from ccea_design.store.state import RunState
 
 # At this share of a fine simulation's cost, the search is better off without coarse ones.
 WORTHWHILE_COST = 0.5
+# Until the cost of coarse simulations is known, each counts as a fine one, so that no budget is exceeded.
+UNMEASURED_COST = 1.0
 # Coarse simulations get at most this share of a budget, so that a small one still buys a table.
 _LARGEST_SHARE = 0.5
+# A simulator is given the number of the coarse design -7 as this plus 7. No evaluation has one so large.
+_SHOWN_FROM = 100_000_000
 
 
 def designs_from(spec: Spec, x: Floats, first: int) -> list[Design]:
@@ -33,6 +37,11 @@ def designs_from(spec: Spec, x: Floats, first: int) -> list[Design]:
 
 def design_of(spec: Spec, number: int, values: Sequence[object]) -> Design:
     return Design(number, DesignSource.COARSE, (), (), Stage.FINISHED).having(dict(zip(spec.variables, values)))
+
+
+def as_given(design: Design) -> Design:
+    """For the simulator, which may take the number for a seed or a file's name: positive, and no other design's."""
+    return design if design.number > 0 else design._replace(number=_SHOWN_FROM - design.number)
 
 
 def cost(spec: Spec, state: RunState) -> float | None:
@@ -51,7 +60,7 @@ def levels_of(spec: Spec) -> str:
     return json.dumps({name: [spec.encoding.fixed[name], value] for name, value in sorted(spec.coarse.items())})
 
 
-def affordable(budget: Budget, each: int, cost: float, so_far: int) -> int:
-    """How many more coarse designs of `each` simulations there may be. They leave room for a fine design."""
-    share = _LARGEST_SHARE * (budget.limit - budget.reserved) - so_far * each * cost
+def affordable(budget: Budget, each: int, cost: float, paid: float) -> int:
+    """How many more coarse designs of `each` simulations fit after those `paid` for, with room for a fine design."""
+    share = _LARGEST_SHARE * (budget.limit - budget.reserved) - paid
     return max(math.floor(round(min(budget.left - each, share) / (each * cost), 6)), 0)

@@ -2,7 +2,8 @@
 
 An incomplete design is taken at the values of the cases that it has, since a further case can only make a worst value
 worse. The table is picked from these and the complete designs together, and its incomplete rows are wanted. Their
-results may push them out, so the choice is made again until the table has none.
+results may push them out, so the choice is made again until the table has none. Under `skip_cases` with
+tolerances or noise, the models that pick the real table pick this one too.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ from ccea_design.evaluation.judge import judge_found
 from ccea_design.evaluation.ledger import Ledger
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.preference.dominance import dominated_by
+from ccea_design.run.checks import verification
+from ccea_design.run.checks.corner_models import modelled_despite_skipping
 from ccea_design.run.planning import Request, designs_at, distinct, missing
 
 # Each choice judges the whole run, so a long one is completed in about this many steps, and not a table at a time.
@@ -31,12 +34,37 @@ def missing_cases(spec: Spec, outcomes: Outcomes, thorough: bool = False, chosen
 
     `thorough` asks for every design that its known cases do not rule out, as when no other design is left.
     """
-    rows = np.array([row for row in map(outcomes.row_of, chosen) if row is not None], dtype=int)
-    if not len(rows := rows[outcomes.state[rows] == State.INCOMPLETE]):
-        rows = (
-            not_ruled_out(spec, outcomes) if thorough else _with_neighbours(spec, outcomes, wanted_rows(spec, outcomes))
-        )
-    return distinct(spec, missing(outcomes.ledger, designs_at(outcomes, rows)))
+    if begun := rest_of(outcomes, chosen):
+        return begun
+    rows = not_ruled_out(spec, outcomes) if thorough else _with_neighbours(spec, outcomes, wanted_rows(spec, outcomes))
+    return _lacked_by(outcomes, rows)
+
+
+def rest_of(outcomes: Outcomes, numbers: Sequence[int]) -> list[Request]:
+    """What those of these designs lack that are still incomplete."""
+    rows = np.array([row for row in map(outcomes.row_of, numbers) if row is not None], dtype=int)
+    return _lacked_by(outcomes, rows[outcomes.state[rows] == State.INCOMPLETE])
+
+
+def _lacked_by(outcomes: Outcomes, rows: Ints) -> list[Request]:
+    return distinct(outcomes.ledger.spec, missing(outcomes.ledger, designs_at(outcomes, rows)))
+
+
+def replacements(outcomes: Outcomes, verifier: verification.Verifier, left: float) -> list[Request]:
+    """For a table whose rows are checked: the missing cases of one more design, the farthest from those rows.
+
+    What is `left` of the budget must pay for them. Unless the table is short of a row, it must pay for its checks too.
+    """
+    spec = outcomes.ledger.spec
+    if not len(rows := wanted_rows(spec, outcomes, verifier)):
+        return []
+    own = verifier.of(outcomes)
+    table = list(own.table.checked)
+    away = np.linalg.norm(outcomes.x[rows, None] - outcomes.x[table], axis=2).min(axis=1, initial=np.inf)
+    requests = _lacked_by(outcomes, rows[[away.argmax()]])
+    is_short = len(table) < len(own.if_completed) or not modelled_despite_skipping(outcomes).any()
+    checks = 0.0 if is_short else verification.checks_per_row(spec) * spec.simulations_each
+    return requests if len(requests) + checks <= left else []
 
 
 def _with_neighbours(spec: Spec, outcomes: Outcomes, rows: Ints) -> Ints:
@@ -58,10 +86,14 @@ def not_ruled_out(spec: Spec, outcomes: Outcomes) -> Ints:
     return rows[~dominated_by(outcomes.so_far[rows, : len(spec.objectives)], outcomes.feasible_objectives)]
 
 
-def wanted_rows(spec: Spec, outcomes: Outcomes) -> Ints:
+def wanted_rows(spec: Spec, outcomes: Outcomes, verifier: verification.Verifier | None = None) -> Ints:
     """The rows of the table that would be, and then the designs of which the known cases say too little."""
     if not len(rows := not_ruled_out(spec, outcomes)):
         return rows
+    if verification.is_needed(spec) and modelled_despite_skipping(outcomes).any():
+        table = (verifier or verification.Verifier()).of(outcomes).if_completed
+        if len(table) and np.isfinite(outcomes.so_far[rows]).all():
+            return table[np.isin(table, rows)]
     y = _estimates(spec, outcomes, rows)
     rows, y = rows[keeps := ~(spec.excess(y) > 0).any(axis=1)], y[keeps, : len(spec.objectives)]
     f = outcomes.feasible_objectives

@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ccea_design.analysis.output_formulas import design_outputs
-from ccea_design.arrays import Floats, Ints
+from ccea_design.arrays import Floats
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.results import Stop
-from ccea_design.run import coarse
 from ccea_design.run.budget import Budget
 from ccea_design.run.checkpoint import Checkpoint, ToldSoFar, signature
 from ccea_design.run.checks.sensitivities import for_search
+from ccea_design.run.coarse_proposer import CoarseProposer
+from ccea_design.run.observations import Observation, as_results, observations, within_tolerances
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.run.similar import Similar, results_of
 from ccea_design.run.skipping import Allowance
 from ccea_design.search.classic.method import Classic, ClassicSettings
 from ccea_design.search.task import NOTE_WIDTH, Proposals, Results, Search
 from ccea_design.states import DesignSource
-from ccea_design.store.records import Design, packed_rows, to_rows, variables_of
-from ccea_design.surrogate.quantities import DesignOutputs
+from ccea_design.store.records import Design, packed_rows, to_rows
 
 if TYPE_CHECKING:
     from ccea_design.search.guided.transfer import Transfer
@@ -36,19 +35,6 @@ _HOPELESS_OPENINGS = 8
 _SURVEY_DESIGNS, _SURVEY_CELLS = 50_000, 2_000_000
 _SCRATCH_BYTES = 2**24
 _NO_NOTE = np.full(NOTE_WIDTH, np.nan)
-
-
-class Observation(NamedTuple):
-    """One row of `Outcomes`."""
-
-    x: Floats
-    y: Floats
-    outputs: DesignOutputs | None
-
-
-def observations(spec: Spec, outcomes: Outcomes, rows: Ints) -> dict[int, Observation]:
-    columns = outcomes.x[rows], outcomes.learnt[rows], design_outputs(spec, outcomes.outputs, rows.tolist())
-    return dict(zip(outcomes.numbers[rows].tolist(), map(Observation, *columns)))
 
 
 @dataclass(frozen=True)
@@ -92,27 +78,23 @@ class Proposer:
         self._told.add(outcomes.numbers[rows].tolist(), outcomes.x[rows], outcomes.learnt[rows])
         if saved:
             self._rng.bit_generator.state = saved.random
-        self.coarse = {number: coarse.design_of(spec, number, own) for number, own in saved.coarse} if saved else {}
+        stored = outcomes.ledger.simulations
+        self._coarse = CoarseProposer(spec, self._task, similar, stored, saved.coarse if saved else [])
+        self.coarse = self._coarse.untold
         later = np.setdiff1d(np.flatnonzero(outcomes.informative), rows)
         positions = {**pending, **dict(zip(outcomes.numbers[later].tolist(), outcomes.x[later]))}
-        positions |= dict(zip(self.coarse, self._positions(list(self.coarse.values()))))
+        positions |= dict(zip(self.coarse, self._coarse.positions(list(self.coarse.values()))))
         notes = dict(zip(saved.untold, np.reshape(saved.notes, (-1, NOTE_WIDTH)))) if saved else {}
         order = [number for number in dict.fromkeys([*notes, *sorted(positions)]) if number in positions]
         self.untold = {number: (positions[number], notes.get(number, _NO_NOTE)) for number in order}
-        self._similar = similar
+        self._similar, self._allowance, self._count = similar, allowance, len(outcomes.numbers) + len(pending)
         self._transfer: Transfer | None = None
-        self._search = self._started(list(observations(spec, outcomes, rows).values()), saved.state if saved else None)
+        self._objectives: dict[int, Floats] = {}
+        told = self._results(list(observations(spec, outcomes, rows).values()))
+        self._keep_objectives(outcomes.numbers[rows].tolist(), told)
+        self._search = self._started(told, saved.state if saved else None)
         tried = np.vstack([outcomes.x[outcomes.applies & (outcomes.state != State.EXCUSED)], *pending.values()])
         self._screening = Screening(spec, self._task, tried, refused)
-        coarsely = self._positions([*(one.design for one in similar.coarse), *self.coarse.values()])
-        self._coarse_screening = Screening(spec, self._task, coarsely[np.isfinite(coarsely).all(axis=1)], [])
-        self._coarse_count = len(
-            {one.design.number for one in similar.coarse if one.design.number < 0} | {*self.coarse}
-        )
-        self._allowance, self._count = allowance, len(outcomes.numbers) + len(pending)
-        self._feasible = dict(
-            zip(outcomes.numbers[rows].tolist(), outcomes.feasible_objectives[rows]) if allowance else ()
-        )
 
     @property
     def converged(self) -> bool:
@@ -136,18 +118,19 @@ class Proposer:
             told = self._results(seen)
             self._told.add(numbers, told.x, np.array([row.y for row in seen]))
             self._search.tell(Proposals(told.x, np.array([notes[number] for number in numbers])), told.y, told.outputs)
-            if self._allowance:
-                f = np.where(self._task.feasible(told.y)[:, None], told.y[:, : self._task.objectives], np.nan)
-                self._feasible.update(zip(numbers, f))
+            self._keep_objectives(numbers, told)
 
     def propose(self, first_number: int, first_coarse: int, count: int | None, budget: Budget | None) -> Round:
         """Without `count`, as many as the method likes. Without a `budget`, none is coarse, and nothing bounds them."""
         if not (most := self._most_designs(budget)):
             return Round(stop=Stop.BUDGET)
-        if designs := self._coarse_designs(first_coarse, budget):
-            self.coarse |= {design.number: design for design in designs}
-            self.untold |= {design.number: (x, _NO_NOTE) for design, x in zip(designs, self._positions(designs))}
-            self._coarse_count += len(designs)
+        transfer = self._transfer
+        if (
+            transfer
+            and budget
+            and (designs := self._coarse.propose(transfer, first_coarse, budget, self._most_designs))
+        ):
+            self.untold |= {one.number: (x, _NO_NOTE) for one, x in zip(designs, self._coarse.positions(designs))}
             return Round(designs, self._checkpoint())
         found = self._untried(count, None if most == np.inf else int(most))
         closest = self._screening.closest_refused
@@ -176,25 +159,16 @@ class Proposer:
     def _most_designs(self, budget: Budget | None) -> float:
         if not (self._allowance and budget):
             return np.inf
-        f = np.reshape(list(self._feasible.values()), (-1, self._task.objectives))
+        f = np.reshape(list(self._objectives.values()), (-1, self._task.objectives))
         untold = len(self.untold) - len(self.coarse)
-        return self._allowance.designs(budget, np.array(list(self._feasible)), f, untold, self._count)
-
-    def _coarse_designs(self, first: int, budget: Budget | None) -> list[Design]:
-        if not (self._transfer and budget and (cost := self._similar.coarse_cost)):
-            return []
-        most = coarse.affordable(budget, self._spec.simulations_each, cost, self._coarse_count)
-        while len(x := self._transfer.ask_coarse(self._pending(coarse=True), most)):
-            if len(admitted := self._coarse_screening.review(x).admitted):
-                return coarse.designs_from(self._spec, x[admitted], first)
-        return []
+        return self._allowance.designs(budget, np.array(list(self._objectives)), f, untold, self._count)
 
     def _untried(self, count: int | None, most: int | None) -> Proposals | Stop:
         space, screening = self._task.space, self._screening
         if space.size == 1:
             only = Proposals.unasked(space.survey(self._rng, 1))
             return only if len(screening.review(only.x).admitted) else Stop.EXHAUSTED
-        pending = self._pending(coarse=False)
+        pending = np.reshape([x for number, (x, _) in self.untold.items() if number > 0], (-1, space.dimensions))
         from_scratch = self._spec.search.method == "guided" and not len(screening)
         for dry in range(1, (_HOPELESS_OPENINGS if from_scratch else _HOPELESS_ROUNDS) + 1):
             proposals = self._search.ask(pending, count)
@@ -212,8 +186,8 @@ class Proposer:
                 return proposals[verdict.admitted]
         return Stop.STALLED
 
-    def _started(self, seen: list[Observation], state: dict[str, Any] | None) -> Search:
-        task, rng, own = self._task, self._rng, self._results(seen)
+    def _started(self, own: Results, state: dict[str, Any] | None) -> Search:
+        task, rng = self._task, self._rng
         if self._spec.search.method != "guided":
             settings = ClassicSettings(**self._spec.search.classic.model_dump())
             return Classic(task, rng, own.x, own.y, state, settings)
@@ -225,28 +199,18 @@ class Proposer:
 
         if not (levels := self._similar.levels(without=self.coarse)):
             return plain(own, state)
-        similar = [self._for_search(results_of(self._spec, level)) for level in levels]
+        similar = [within_tolerances(self._spec, task, results_of(self._spec, level)) for level in levels]
         self._transfer = Transfer(task, rng, plain, own, similar, self._similar.coarse_cost, state)
         return self._transfer
 
-    def _pending(self, coarse: bool) -> Floats:
-        x = [own for number, (own, _) in self.untold.items() if (number in self.coarse) == coarse]
-        return np.reshape(x, (-1, self._task.space.dimensions))
-
-    def _positions(self, designs: Sequence[Design]) -> Floats:
-        return self._spec.encode(variables_of(designs), len(designs))
-
     def _results(self, seen: Sequence[Observation]) -> Results:
-        x = np.array([row.x for row in seen]).reshape(len(seen), self._task.space.dimensions)
-        y = np.array([row.y for row in seen]).reshape(len(seen), len(self._spec.quantities))
-        return self._for_search(Results(x, y, [row.outputs for row in seen]))
+        return within_tolerances(self._spec, self._task, as_results(self._spec, seen))
 
-    def _for_search(self, results: Results) -> Results:
-        """With the exact constraints at their worst within the tolerances."""
-        if not (self._spec.tolerances and len(x := results.x)):
-            return results
-        y = np.where(self._task.exact & np.isfinite(results.y), self._task.compute(x), results.y)
-        return Results(x, y, results.outputs)
+    def _keep_objectives(self, numbers: Sequence[int], told: Results) -> None:
+        """The allowance needs those of the feasible designs."""
+        if self._allowance:
+            f = np.where(self._task.feasible(told.y)[:, None], told.y[:, : self._task.objectives], np.nan)
+            self._objectives.update(zip(numbers, f))
 
 
 def _keep_scratch_memory() -> None:

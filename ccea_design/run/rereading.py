@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ccea_design.errors import counted, listed, log
+from ccea_design.evaluation.answers import is_usable
 from ccea_design.evaluation.judge import judge
 from ccea_design.interrupts import Interrupts
 from ccea_design.run.solve.work_folders import WorkFolders
@@ -31,6 +32,8 @@ def reread(project: Project, store: Store, interrupts: Interrupts, everything: b
     facts, work = store.facts(), WorkFolders(store.folder)
     simulations, outcomes = facts.simulations, judge(project.spec, facts)
     wanted = everything | np.isin(simulations.fields["number"], outcomes.numbers[~outcomes.ok])
+    for row in np.flatnonzero(~wanted & (simulations.fields["number"] < 0)).tolist():
+        wanted[row] = not is_usable(project.spec, simulations.at(row))
     pairs, gone = [], set[int]()
     with interrupts.breakable():
         for old in map(
@@ -39,9 +42,9 @@ def reread(project: Project, store: Store, interrupts: Interrupts, everything: b
             folder = work.root / old.folder if old.folder else None
             if folder and (reply := read(folder, Reply(old.status, dict(old.outputs)))):
                 pairs.append((old, old._replace(status=reply.status, message=reply.message, outputs=reply.outputs)))
-            elif old.status == Status.OK or not (folder and folder.exists()):
+            elif old.design.number > 0 and (old.status == Status.OK or not (folder and folder.exists())):
                 gone.add(old.design.number)
-    changed = {old.design.number for old, new in pairs if _answer(new) != _answer(old)}
+    changed = {old.design.number for old, new in pairs if old.design.number > 0 and _answer(new) != _answer(old)}
     anew = [new for old, new in pairs if new.message != old.message or _answer(new) != _answer(old)]
     store.state = replace(store.state, read_for=needed)
     store.save(anew, replaced=[one.id for one in anew])

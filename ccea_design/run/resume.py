@@ -30,10 +30,10 @@ def take_over(project: Project, store: Store, options: Options, interrupts: Inte
     outcomes = judge(spec, facts)
     _warn_of_variables(spec, facts.simulations, outcomes)
     if before == now:
-        if options.similar and not store.state.similar_starts:
+        if options.similar:
             log.warning(
-                "--similar does nothing here: the simulator's files and settings have not changed. If something else "
-                "has, set a new `version` in its table of the design file, and add --similar again."
+                "--similar sets nothing aside: the simulator's files and settings have not changed since the last "
+                "call. If something else has, set a new `version` in its table of the design file, and add it again."
             )
         if stored != now:
             store.state = replace(store.state, simulator=now)
@@ -51,8 +51,10 @@ def take_over(project: Project, store: Store, options: Options, interrupts: Inte
         told = bool((facts.simulations.fields["origin"] == Origin.TOLD).any())
         if told or (before and (_worked(outcomes) or _worked(earlier))):
             folders = " A command's kept work folders are then read again." if changed & READING else ""
+            count = len(outcomes.numbers)
+            so_far = counted(count, "evaluation") if count else counted(len(facts.simulations), "simulation")
             raise InputError(
-                f"The simulator changed since this run's {counted(len(outcomes.numbers), 'evaluation')}: "
+                f"The simulator changed since this run's {so_far}: "
                 f"{listed(fingerprint.differences(before, now))}.\n"
                 f"Add --reuse if the old results still hold.{folders}\n"
                 "Add --similar if they are only close: they then guide the search, and are never shown.\n"

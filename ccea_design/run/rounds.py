@@ -14,8 +14,10 @@ from ccea_design.results import Stop
 from ccea_design.run import coarse, similar, skipping
 from ccea_design.run.budget import Budget
 from ccea_design.run.checkpoint import Checkpoint
+from ccea_design.run.fewer_cases import seen_under
+from ccea_design.run.observations import Observation, observations
 from ccea_design.run.planning import missing
-from ccea_design.run.proposer import Observation, Proposer, Round, observations
+from ccea_design.run.proposer import Proposer, Round
 from ccea_design.run.run import OpenRun
 from ccea_design.states import DesignSource
 from ccea_design.store.records import Design, Stage, variables_of
@@ -39,7 +41,7 @@ class Rounds:
         if self._proposer:
             spec = self._run.searched
             rows = np.arange(len(outcomes.numbers)) if numbers is None else np.searchsorted(outcomes.numbers, numbers)
-            self._untold |= observations(spec, skipping.seen_under(spec, outcomes), rows)
+            self._untold |= observations(spec, seen_under(spec, outcomes), rows)
 
     def add_coarse(self, outcomes: Outcomes) -> None:
         """The same for coarse designs, with whatever values they have."""
@@ -137,7 +139,7 @@ class Rounds:
     def _restored(self) -> Proposer:
         run = self._run
         spec, stored, plan = run.searched, run.state.checkpoint, run.state.case_plan
-        outcomes, cost = skipping.seen_under(spec, run.outcomes), coarse.cost(spec, run.state)
+        outcomes, cost = seen_under(spec, run.outcomes), coarse.cost(spec, run.state)
         known = similar.gather(spec, outcomes, run.from_other_simulators(), coarse.if_worthwhile(cost))
         saved = Checkpoint(**stored) if stored and stored.keys() == Checkpoint.__dataclass_fields__.keys() else None
         unfinished = {*run.pending, *(design.number for design in run.store.designs(Stage.CANCELLED))}
@@ -147,10 +149,13 @@ class Rounds:
         designs = list(run.pending.values())
         x = spec.encode(variables_of(designs), len(designs))
         pending = {design.number: row for design, row in zip(designs, x) if np.isfinite(row).all()}
-        allowance = skipping.allowance(spec, run.outcomes, plan) if run.searched_cases and plan else None
+        allowance = None
+        if run.searched_cases and plan:  # a pause waits for no design that `ask` handed out
+            asked = sum(run.pending[number].stage == Stage.ASKED for number in pending)
+            allowance = skipping.allowance(spec, run.outcomes, plan._replace(pause=plan.pause + asked))
         with self._threads.limit(limits=1, user_api="blas"):
             proposer = Proposer(spec, outcomes, pending, saved, run.state.refused, known, allowance)
         self._untold = observations(spec, outcomes, np.flatnonzero(np.isin(outcomes.numbers, list(proposer.untold))))
         self._first_number, self._has_verdict = run.next_number(), saved is not None
-        self._first_coarse = min([run.store.last_coarse_number(), *proposer.coarse]) - 1
+        self._first_coarse = min([run.next_coarse_number(), *(number - 1 for number in proposer.coarse)])
         return proposer

@@ -22,6 +22,7 @@ from ccea_design.importing.designs import Start
 from ccea_design.interrupts import Interrupts
 from ccea_design.run import baseline, coarse, imports, resume, warm_start
 from ccea_design.run.budget import Budget, paid_for, whole
+from ccea_design.run.fewer_cases import skipped
 from ccea_design.run.index import Index
 from ccea_design.run.solve.work_folders import WorkFolders
 from ccea_design.simulators.project import Project
@@ -143,6 +144,10 @@ class OpenRun:
         """A folder may be left from a simulation that was killed. Its number is not given to another design."""
         return max([self.store.last_number(), *self.work.numbers()]) + 1
 
+    def next_coarse_number(self) -> int:
+        """The same for coarse designs, whose numbers count down."""
+        return min([self.store.last_coarse_number(), *self.work.numbers()]) - 1
+
     def free_numbers(self, kept: Collection[int] = ()) -> Iterator[int]:
         """Yield unused evaluation numbers. Drops the search's queued designs, which would clash, unless `kept`."""
         self.withdraw([design for design in self.queued(DesignSource.SEARCH) if design.number not in kept])
@@ -191,10 +196,11 @@ class OpenRun:
         return saved
 
     def charge_coarse(self, timed: Sequence[Simulation], cost: float) -> None:
-        """Store the measured cost of a coarse simulation, and charge it for those that were `timed` to find it."""
+        """Store the measured cost of a coarse simulation, which those that were `timed` to find it now have too."""
         self.state = replace(self.state, coarse_costs=self.state.coarse_costs | {coarse.levels_of(self.spec): cost})
         self.store.charge([simulation.id for simulation in timed], cost)
-        self._outcomes, self.budget = None, replace(self.budget, paid=self.budget.paid + cost * len(timed))
+        self._outcomes = None
+        self.budget = replace(self.budget, paid=paid_for(self.outcomes.ledger))
 
     def excuse(self, simulations: Sequence[Simulation]) -> None:
         """These failures cost nothing, and the designs that waited behind them are chosen anew by the next solve."""
@@ -218,12 +224,13 @@ class OpenRun:
         self.revision += 1
 
     def _take_over(self, interrupts: Interrupts) -> None:
-        store, stored = self.store, len(np.unique(self.store.simulations().fields["number"]))
+        store, stored = self.store, len(self.store.simulations())
         if stored and not self.options.fresh and resume.take_over(self.project, store, self.options, interrupts):
             return
         similar = self.options.similar and bool(stored)
         if stored:
-            earlier = counted(len(store.facts().designs) or stored, "earlier evaluation")
+            count = len(store.facts().designs)
+            earlier = counted(count, "earlier evaluation") if count else counted(stored, "earlier simulation")
             log.info(f"{earlier} set aside{', to guide the search' * similar}.")
         if afresh := stored or (self.options.fresh and self.pending):
             self.withdraw(self.queued())
@@ -245,7 +252,10 @@ class OpenRun:
         if taken := imports.taken_from(self.spec, start, stored := self.store.simulations()):
             others = {*stored.fields["number"][~np.isin(stored.fields["id"], [one.id for one in taken])].tolist()}
             self.store.set_aside({one.design.number for one in taken} - others)
-            self.store_given([], replaced=[one.id for one in taken if one.design.number in others])
+            kept = [one for one in taken if one.design.number in others]
+            own = {one.design.number: one.design for one in kept if one.design.source == DesignSource.IMPORTED}
+            renamed = [design._replace(source=DesignSource.START) for design in self.store.designs_numbered(own)]
+            self.store_given(renamed, replaced=[one.id for one in kept])
         return replace(start, designs=[row for row in start.designs if row.outputs is None])
 
     def _take_in(self, given: warm_start.Given) -> None:
@@ -293,6 +303,11 @@ class OpenRun:
     def _zoom_in(self, number: int) -> None:
         if not (centre := self.outcomes.history.find(number)):
             raise InputError(f"--around: this run has no evaluation {number}. Take a number from its table.")
+        if number in self.outcomes.numbers[skipped(self.outcomes)]:
+            raise InputError(
+                f"--around: evaluation {number} is not yet simulated in every case. Take a number from the table, or "
+                f"complete it first with `evaluate --from {number}`."
+            )
         self.project, self._outcomes = replace(self.project, spec=flags.around(self.spec, centre)), None
         if not centre.feasible:
             log.warning(f"Evaluation {number} is not feasible: the search goes to the front nearest to it.")

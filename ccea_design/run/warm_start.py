@@ -77,7 +77,7 @@ def given_designs(spec: Spec, start: Start, store: database.Store, index: Index,
         handed_out(spec, store.state),
         index.outcomes,
     )
-    _announce(start.name, given.imports, options.fresh)
+    _announce(start.name, given.imports, options)
     measured = set(keys_of(spec, [row.values for row in start.designs if row.outputs is not None]))
     rows = [row for row in start.designs if row.outputs is None and row.allowed]
     distinct = dict(reversed(list(zip(keys_of(spec, [row.values for row in rows]), rows))))  # the first of equal ones
@@ -140,7 +140,7 @@ def _from_baseline(spec: Spec) -> list[tuple[DesignSource, Values]]:
     ]
 
 
-def _announce(name: str, imports: Imports, fresh: bool) -> None:
+def _announce(name: str, imports: Imports, options: Options) -> None:
     changed = sum(bool(row.replaces) for row in imports.rows)
     if added := len(imports.rows) - changed:
         log.info(f"{name}: imported {counted(added, 'design')}, at no cost to the budget.")
@@ -148,7 +148,12 @@ def _announce(name: str, imports: Imports, fresh: bool) -> None:
         log.info(f"{name}: took the changed outputs of {counted(changed, 'design')} imported earlier.")
     if imports.rows and imports.averaged:
         log.info(f"{name}: {counted(imports.averaged, 'row')} with the design of an earlier row; outputs are averaged.")
-    if fresh and imports.rows:
+    if options.similar and imports.rows:
+        log.warning(
+            f"{name}: --similar imports its outputs as this simulator's, so they may stand in the table. "
+            "If they are the earlier one's, add start_similar = true under [search]."
+        )
+    if options.fresh and imports.rows:
         log.warning(f"{name}: --fresh imports its outputs again. If they no longer hold, remove their columns.")
     if imports.stale:
         then = next(iter(imports.stale.values()))

@@ -17,11 +17,19 @@ class Reserve(NamedTuple):
     released: bool = False
 
 
+class SearchEnd(NamedTuple):
+    """Why a search ended, which holds for as long as it has this `budget` and the run has so many `evaluations`."""
+
+    stop: Stop
+    budget: int
+    evaluations: int
+
+
 class CasePlan(NamedTuple):
     """Under the design file with this `signature`, the search simulates these `cases` until there are `pause` designs.
 
     The designs `completing` then get the other cases. Those `catching_up` lack one of `cases`, and get that first.
-    If the search has ended, `ended` has the budget and the stop.
+    Once the search has `ended`, the table's rows are completed, and then the plan is `finished`.
     """
 
     signature: str
@@ -29,7 +37,8 @@ class CasePlan(NamedTuple):
     pause: int
     completing: list[int] | None = None
     catching_up: list[int] | None = None
-    ended: tuple[int, str] | None = None
+    ended: SearchEnd | None = None
+    finished: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +86,8 @@ class RunState:
         if "reserve" in given:
             given["reserve"] = Reserve(**given["reserve"])
         if "case_plan" in given:
-            given["case_plan"] = CasePlan(**given["case_plan"])
+            plan = CasePlan(**given["case_plan"])
+            given["case_plan"] = plan._replace(ended=plan.ended and SearchEnd(Stop(plan.ended[0]), *plan.ended[1:]))
         return cls(**given)
 
     def changes_since(self, before: RunState) -> dict[str, object]:

@@ -13,17 +13,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ccea_design.analysis.models import latest_rows
-from ccea_design.arrays import Floats, Ints
+from ccea_design.arrays import Floats, Ints, Mask
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.run.checks import corner_choice
 from ccea_design.run.checks.corner_choice import Forecast
 from ccea_design.run.checks.modelled_numbers import Numbers
+from ccea_design.run.checks.partial_effects import PartialEffects
 from ccea_design.run.checks.sensitivities import Sensitivity, changes_of
 from ccea_design.run.checks.simulated_sides import outputs_at, sides_of, variables_at
 from ccea_design.run.checks.tolerance_box import ToleranceBox
+from ccea_design.run.fewer_cases import skipped
 from ccea_design.space import corners
-from ccea_design.surrogate.effects import Effects
 
 if TYPE_CHECKING:
     from ccea_design.surrogate.element_regression import ElementRegression
@@ -47,8 +48,13 @@ _FALLING, _RISING = 0.1, 0.5
 _SLOPES_AT_ONCE = 200_000
 
 
+def modelled_despite_skipping(outcomes: Outcomes) -> Mask:
+    """The designs that skipped cases, once enough others have every case for a model of each."""
+    return np.asarray(skipped(outcomes) & bool(outcomes.measured.sum() >= FEWEST_DESIGNS and outcomes.ledger.spec.free))
+
+
 class CornerModels:
-    """Models of the measured designs among the `outcomes`, of which there must be one."""
+    """Models of the `outcomes`: of the measured designs, of which there must be one, and those that skipped cases."""
 
     def __init__(self, spec: Spec, outcomes: Outcomes, sensitivities: Sequence[Sensitivity]) -> None:
         self.spec, self.outcomes, self.sides = spec, outcomes, sides_of(spec, outcomes)
@@ -58,13 +64,15 @@ class CornerModels:
         if len(rows) >= FEWEST_DESIGNS and spec.free:
             from ccea_design.surrogate.element_regression import ElementRegression  # slow to import
 
+            rows = np.union1d(rows, latest_rows(modelled_despite_skipping(outcomes)))
             self.regression = ElementRegression(spec.space, outcomes.x[rows], self.measured(rows))
         self.effects = None
         if sensitivities:
             rows = np.array([own.row for own in sensitivities])
             values, changes = changes_of(outcomes, sensitivities, self.numbers.of_one)
             tiled = np.broadcast_to(values[:, None, None], changes.shape)
-            self.effects = Effects(outcomes.x[rows], *(part.reshape(len(rows), -1) for part in (tiled, changes)))
+            columns = (part.reshape(len(rows), -1) for part in (tiled, changes))
+            self.effects = PartialEffects(outcomes.x[rows], *columns)
         self._forecasts: dict[int, Forecast] = {}
 
     def measured(self, rows: Ints) -> Floats:
@@ -74,10 +82,19 @@ class CornerModels:
         return np.array([self.numbers.of_one(own, outputs_at(self.outcomes, row)) for own, row in zip(inputs, rows)])
 
     def worst(self, rows: Ints) -> Floats:
-        """(n, K): each side of these designs at its worst within the tolerances, as a quick search finds it."""
+        """(n, K): each side of these designs at its worst within the tolerances, as a quick search finds it.
+
+        A side in a load case that the design skipped is -inf.
+        """
         size = len(self.spec.tolerances)
         at_once = max(_SLOPES_AT_ONCE // (max(size, len(self.spec.free)) * len(self.sides.limits)), 1)
-        return np.vstack([_Around(self, own).worst() for own in np.array_split(rows, -(-len(rows) // at_once))])
+        worst = np.vstack([_Around(self, own).worst() for own in np.array_split(rows, -(-len(rows) // at_once))])
+        for index in np.flatnonzero(~self.outcomes.measured[rows]).tolist():
+            drawn = self.sides.of_one(
+                variables_at(self.outcomes, rows[[index]]), outputs_at(self.outcomes, rows[index])
+            )
+            worst[index, np.isnan(drawn)] = -np.inf
+        return worst
 
     def forecast(self, row: int) -> Forecast:
         """For the offsets that the check of this design chooses from."""
@@ -107,8 +124,8 @@ class _Around:
         self._down, self._up = np.nan_to_num(steps, nan=0.0, posinf=0.0, neginf=0.0)
         self._numbers = models.measured(rows)
         self._modelled = models.regression.predict(self._x) if models.regression else self._numbers
-        if spec.search.noisy:
-            self._numbers = self._modelled
+        unknown = np.isnan(self._numbers) & ~models.outcomes.measured[rows, None]
+        self._numbers = np.where(unknown | spec.search.noisy, self._modelled, self._numbers)
         # (n, fixed tolerances, 2, Q) each: the changes at the lower and the upper end, and their deviations.
         self._effects, self._effect_stds = np.zeros((2, count, len(self._fixed), 2, self._numbers.shape[1]))
         if models.effects:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
-from ccea_design.run.budget import cost_of, final_reserve, first_reserve
+from ccea_design.run.budget import SPARE, cost_of, final_reserve, first_reserve
 from ccea_design.run.checks import verification
 from ccea_design.run.checks.verification import Verifier
+from ccea_design.run.fewer_cases import skipped
 from ccea_design.run.run import OpenRun
 
 
@@ -27,7 +29,10 @@ def release(run: OpenRun, verifier: Verifier) -> bool:
     spec, saved = run.spec, run.state.reserve
     if not verification.is_needed(spec) or not saved or saved.budget != run.budget.limit or saved.released:
         return False
-    final = final_reserve(saved, cost_of(verifier.planned(run.outcomes)), spec.simulations_each)
+    # A design that takes the place of a failed row may first need the cases that it skipped.
+    failing = (SPARE - 1) * sum(region.designs for region in spec.regions) * skipped(run.outcomes).any()
+    spare = (1 + math.ceil(failing)) * spec.simulations_each
+    final = final_reserve(saved, cost_of(verifier.planned(run.outcomes)), spare)
     run.state = replace(run.state, reserve=final)
     run.store.save()
     return final.kept < saved.kept

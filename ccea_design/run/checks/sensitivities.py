@@ -17,11 +17,13 @@ from ccea_design.arrays import Columns, Floats
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.problem import Output
+from ccea_design.run.budget import cost_of
 from ccea_design.run.checks.corner_simulations import CornerSimulations, outputs_of
 from ccea_design.run.checks.simulated_sides import outputs_at, sides_of, simulated_constraints, variables_at
-from ccea_design.run.planning import Request
+from ccea_design.run.fewer_cases import seen_under, skipped
+from ccea_design.run.planning import Request, distinct
 from ccea_design.search.task import FixedEffects
-from ccea_design.store.records import Stage
+from ccea_design.store.records import Purpose
 from ccea_design.surrogate.effects import Effects
 
 # The numbers of designs at which the search pauses. Later designs lie among those of the last pause.
@@ -31,14 +33,21 @@ _MOST_AT_A_PAUSE = 3
 # A pause after the first takes one design for every so many, if there is one fixed tolerance; with more, fewer. That
 # keeps the sensitivities to about a third of the simulations at first, and to less later.
 _DESIGNS_FOR_EACH = 12
+# While cases are skipped, a pause takes at most this share of what is left, which must also complete the table's rows.
+_SHARE_IF_SKIPPING = 0.5
 
 
 class Sensitivity(NamedTuple):
-    """For the design in this `row`: the `inputs` and `outputs` at both ends of each fixed tolerance, lower first."""
+    """For the design in this `row`: the `inputs` and `outputs` at both ends of each fixed tolerance, lower first.
+
+    A `whole` one gives every constraint in every case, at one end of each tolerance at least. In any other, a case with
+    no answer must not pass for one that the tolerance does not move.
+    """
 
     row: int
     inputs: list[Columns]
     outputs: list[dict[str, Output]]
+    whole: bool
 
 
 def fixed_tolerances(spec: Spec) -> list[int]:
@@ -48,17 +57,23 @@ def fixed_tolerances(spec: Spec) -> list[int]:
     return [index for index, name in enumerate(spec.tolerances) if name not in spec.free]
 
 
-def cost_to_reach(outcomes: Outcomes, pause: int) -> float:
-    """What the designs that are still missing before the pause at so many designs will cost."""
-    fields, each = outcomes.ledger.simulations.fields, outcomes.ledger.spec.simulations_each
-    begun = fields["cost"][~np.isin(fields["number"], outcomes.numbers) & (fields["stage"] != Stage.CANCELLED)].sum()
-    return max(float((pause - len(outcomes.x)) * each - begun), 0.0)
+def affordable(outcomes: Outcomes, searched: Spec, pause: int, left: float) -> list[Request]:
+    """What the pause at so many designs lacks in the load cases that are `searched`, if what is `left` allows it.
+
+    Where the search skips cases, one design gets its sensitivity in all of them, for the table's checks.
+    """
+    seen = seen_under(searched, outcomes)
+    requests = _missing(seen, [row for at, row in _chosen(seen) if at == pause])
+    if searched.cases != outcomes.ledger.spec.cases:
+        left *= _SHARE_IF_SKIPPING
+        whole = [] if _in_any_case(outcomes) else _missing(outcomes, np.flatnonzero(outcomes.measured)[-1:].tolist())
+        both = distinct(outcomes.ledger.spec, [*requests, *whole])
+        requests = both if cost_of(both) <= left else requests
+    return requests if cost_of(requests) <= left else []
 
 
-def missing(outcomes: Outcomes, pause: int) -> list[Request]:
-    """The simulations that the sensitivities of the pause at so many designs still lack."""
+def _missing(outcomes: Outcomes, rows: Sequence[int]) -> list[Request]:
     spec, requests = outcomes.ledger.spec, list[Request]()
-    rows = [row for at, row in _chosen(outcomes) if at == pause]
     cases = dict.fromkeys(case for own in sides_of(spec, outcomes).cases for case in own) if rows else {}
     for row in rows:
         simulations = CornerSimulations(outcomes, row)
@@ -69,22 +84,38 @@ def missing(outcomes: Outcomes, pause: int) -> list[Request]:
 
 
 def stored(outcomes: Outcomes) -> list[Sensitivity]:
-    """Those that are simulated in full, and give every constraint in every case at one end of each tolerance at least.
+    """For the table's checks: the whole sensitivities of the pauses, or under `skip_cases` those in any case."""
+    return _in_any_case(outcomes) if skipped(outcomes).any() else _of_the_pauses(outcomes)
 
-    A case with no answer would otherwise pass for one that the tolerance does not move.
-    """
-    spec, found = outcomes.ledger.spec, list[Sensitivity]()
-    if not (rows := [row for _, row in _chosen(outcomes)]):
-        return found
-    sides, offsets = sides_of(spec, outcomes), _offsets(spec)
+
+def _of_the_pauses(outcomes: Outcomes) -> list[Sensitivity]:
+    return [own for own in _simulated(outcomes, [row for _, row in _chosen(outcomes)]) if own.whole]
+
+
+def _in_any_case(outcomes: Outcomes) -> list[Sensitivity]:
+    """Of every design that has one, since completing a design changes `_chosen`. None, unless one of them is whole."""
+    if not (fixed_tolerances(outcomes.ledger.spec) and outcomes.measured.any()):
+        return []
+    fields = outcomes.ledger.simulations.fields
+    numbers = [n for n, slot in zip(fields["number"].tolist(), fields["slot"]) if slot.purpose == Purpose.CORNER]
+    rows = np.flatnonzero(np.isin(outcomes.numbers, numbers) & (outcomes.measured | skipped(outcomes)))
+    found = list(_simulated(outcomes, rows.tolist()))
+    return found if any(own.whole for own in found) else []
+
+
+def _simulated(outcomes: Outcomes, rows: Sequence[int]) -> Iterator[Sensitivity]:
+    """Of those of the designs that were simulated at both ends of every fixed tolerance, in some load case."""
+    if not rows:
+        return
+    sides, offsets = sides_of(outcomes.ledger.spec, outcomes), _offsets(outcomes.ledger.spec)
     for row in rows:
         simulations = CornerSimulations(outcomes, row)
         results, inputs = list(map(simulations.results, offsets)), list(map(simulations.inputs, offsets))
-        if all(case in own for own in results for cases in sides.cases for case in cases):
-            outputs = list(map(outputs_of, results))
+        if cases := set(results[0]).intersection(*results):
+            outputs = [outputs_of({case: one for case, one in own.items() if case in cases}) for own in results]
             known = np.isfinite([sides.of_one(*pair) for pair in zip(inputs, outputs)])
-            found += [Sensitivity(row, inputs, outputs)] if (known[::2] | known[1::2]).all() else []
-    return found
+            whole = all(map(cases.issuperset, sides.cases)) and (known[::2] | known[1::2]).all()
+            yield Sensitivity(row, inputs, outputs, bool(whole and outcomes.measured[row]))
 
 
 def changes_of(
@@ -92,7 +123,8 @@ def changes_of(
 ) -> tuple[Floats, Floats]:
     """The k values that `measure` gives as drawn (m, k), and their changes (m, fixed tolerances, 2, k).
 
-    A change that is missing counts as the opposite of that at the other end, or else as none.
+    A change that is missing counts as the opposite of that at the other end, or else as none; or as NaN, if the
+    sensitivity is not whole.
     """
     drawn = np.array(
         [measure(variables_at(outcomes, [own.row]), outputs_at(outcomes, own.row)) for own in sensitivities]
@@ -100,12 +132,13 @@ def changes_of(
     moved = np.array([list(map(measure, own.inputs, own.outputs)) for own in sensitivities])
     changes = (moved - drawn[:, None]).reshape(len(drawn), -1, 2, drawn.shape[1])
     changes = np.where(np.isfinite(changes), changes, -changes[:, :, ::-1])
-    return drawn, np.where(np.isfinite(changes), changes, 0.0)
+    unknown = np.where([own.whole for own in sensitivities], 0.0, np.nan)[:, None, None, None]
+    return drawn, np.where(np.isfinite(changes), changes, unknown)
 
 
 def for_search(outcomes: Outcomes) -> FixedEffects | None:
     """How far all the fixed tolerances together can raise each constraint, and lower it; None if nothing is known."""
-    if not (sensitivities := stored(outcomes)):
+    if not (sensitivities := _of_the_pauses(outcomes)):
         return None
     spec = outcomes.ledger.spec
     sides = sides_of(spec, outcomes)

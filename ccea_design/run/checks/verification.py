@@ -13,7 +13,7 @@ import numpy as np
 from ccea_design.analysis.front import find_front
 from ccea_design.analysis.models import one_thread
 from ccea_design.analysis.table import Checked, Table, nearest_picks, pick_table
-from ccea_design.arrays import Floats
+from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.run.budget import SPARE
@@ -120,6 +120,19 @@ class Verification:
         laps = range(1, REPEATS + 1) if self._noisy else ()
         return [one for lap in laps for row in self.table.checked for one in self._repeats.missing(row, lap)]
 
+    @cached_property
+    def if_completed(self) -> Ints:
+        """The rows that the table would have if the designs that skipped cases were as good in those."""
+        expectation, spec = self._expectation, self._spec
+        f = np.where((expectation.holding | expectation.promising)[:, None], expectation.y[:, : self._first], np.nan)
+        f[self.table.broken] = np.nan
+        while front := find_front(f, spec.pins):
+            rows = np.concatenate([front.rows[picks.rows] for picks in pick_table(front, spec.regions)])
+            if not (failing := ~(spec.excess(expectation.thoroughly(rows.tolist())) <= 0).all(axis=1)).any():
+                return rows
+            f[rows[failing]] = np.nan
+        return np.empty(0, dtype=int)
+
     def _picked(self) -> Table:
         """Checking a row may show it to be broken, and then another takes its place."""
         spec, expectation, broken = self._spec, self._expectation, self._known_to_be_broken()
@@ -137,7 +150,7 @@ class Verification:
             if not (failing := {row: y for row in rows if (y := self._if_broken(row, worst[row])) is not None}):
                 break
             broken |= failing
-        expected = expectation.worst.copy()
+        expected = np.where(self._outcomes.measured[:, None], expectation.worst, np.nan)
         for row, y in broken.items():
             expected[row] = y
         checked = {row: self._checked(row, worst[row]) for row in rows}

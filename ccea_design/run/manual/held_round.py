@@ -15,8 +15,8 @@ from ccea_design.evaluation.outcomes import State
 from ccea_design.problem import Value
 from ccea_design.run.checks.sensitivities import for_search
 from ccea_design.run.manual.held_values import spelt
+from ccea_design.run.observations import as_results, observations
 from ccea_design.run.planning import missing
-from ccea_design.run.proposer import observations
 from ccea_design.run.run import OpenRun
 from ccea_design.run.screening import Screening, build_task
 from ccea_design.search.task import Task
@@ -89,12 +89,10 @@ def _new_designs(run: OpenRun, spec: Spec, held: Mapping[str, Value], count: int
     tried = np.vstack([outcomes.x[outcomes.applies & (outcomes.state != State.EXCUSED)], pending])
     for axis, rounded in _positions(run.spec, held).items():  # to the run, those are the same value
         tried[tried[:, axis] == rounded, axis] = positions[axis]
-    seen = list(observations(spec, outcomes, np.flatnonzero(outcomes.informative)).values())
-    x = np.reshape([row.x for row in seen], (-1, part.dimensions))
-    y = np.reshape([row.y for row in seen], (-1, len(spec.quantities)))
+    seen = as_results(spec, list(observations(spec, outcomes, np.flatnonzero(outcomes.informative)).values()))
     rng = np.random.default_rng([spec.search.seed, len(outcomes.x), len(pending)])
 
-    offered = held_candidates(rng, task, positions, x, y, [row.outputs for row in seen], pending, count)
+    offered = held_candidates(rng, task, positions, seen.x, seen.y, seen.outputs, pending, count)
     screening = Screening(spec, task, tried, [])
     if len((verdict := screening.review(offered, count)).admitted) == count:
         return np.asarray(offered[verdict.admitted])

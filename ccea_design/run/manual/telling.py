@@ -89,10 +89,11 @@ def _unknown(run: OpenRun, number: int) -> str:
 
 
 class _Telling:
-    """New designs have negative numbers until the commit."""
+    """New designs have negative numbers until the commit. So do the run's coarse designs, which are left out here."""
 
     def __init__(self, run: OpenRun) -> None:
         self._run, self._spec, self._stored = run, run.spec, run.store.simulations()
+        self._stored = self._stored[self._stored.fields["number"] > 0]
         self._open = run.pending | {design.number: design for design in run.store.designs(Stage.CANCELLED)}
         self._designs: dict[int, Design] = {}
         self._new: dict[int, dict[tuple[int, str], Simulation]] = {}  # by number, and by repeat and case
@@ -284,7 +285,7 @@ class _Telling:
     def _design(self, number: int) -> Design | None:
         if found := self._designs.get(number) or self._open.get(number):
             return found
-        return next(iter(self._run.store.designs_numbered([number] if abs(number) < 2**63 else [])), None)
+        return next(iter(self._run.store.designs_numbered([number] if 0 < number < 2**63 else [])), None)
 
     def _own(self, number: int) -> list[Simulation]:
         """A design's own measurements, with those of this telling."""

@@ -8,66 +8,62 @@ from dataclasses import replace
 
 import numpy as np
 
-from ccea_design.arrays import Floats
-from ccea_design.config.spec import Spec
 from ccea_design.evaluation.ledger import Ledger
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.results import Stop
 from ccea_design.run import coarse
-from ccea_design.run.planning import designs_at
+from ccea_design.run.planning import designs_at, missing
 from ccea_design.run.run import OpenRun
-from ccea_design.run.screening import build_task
+from ccea_design.run.screening import Screening, build_task
 from ccea_design.run.solve.loop import Loop
-from ccea_design.search.projection import exact_violation
 from ccea_design.search.start import first_designs
 from ccea_design.states import Status
 from ccea_design.store.records import Design, Origin, Simulation
 
-# So many designs are timed. Their median leaves out the first, which may include loading the simulator.
-_TIMED_DESIGNS = 3
+# At least so many simulations are timed. Their median leaves out the first, which may include loading the simulator.
+_TIMED = 3
 # A measured cost is at least this, as a given one must be.
 _LEAST_COST = 0.001
 
 
 def measure_coarse_cost(run: OpenRun, loop: Loop) -> Stop | None:
     """Unless it is known, time a fine design and a few coarse ones. A budget too small for that goes without."""
-    spec, each = run.spec, run.spec.simulations_each
-    if not spec.coarse or coarse.cost(spec, run.state) is not None:
+    if not run.spec.coarse or coarse.cost(run.spec, run.state) is not None:
         return None
-    while not (fine := _timed_fine(run.outcomes)) and run.budget.left >= each:
-        before, run.budget = loop.count, replace(run.budget, reserved=math.floor(run.budget.left - each))
-        stop = loop.search(stop_early=False)
-        run.budget = replace(run.budget, reserved=0)
-        if stop != Stop.BUDGET or loop.count == before:
-            return stop
-    x = _designs_to_time(spec)
-    if not len(x) or run.budget.left < (len(x) + 1) * each:
+    while not (fine := _timed_fine(run.outcomes)):
+        stop = loop.search(stop_early=False, until=(wanted := len(run.outcomes.numbers) + 1))
+        if loop.halted() or len(run.outcomes.numbers) < wanted:
+            return stop if loop.halted() else None
+    designs = _designs_to_time(run)
+    if not designs or run.budget.left < len(missing(run.outcomes.ledger, designs)) + run.spec.simulations_each:
         return None
-    designs = _numbered(run.outcomes.ledger, coarse.designs_from(spec, x, run.store.last_coarse_number() - 1))
-    if halted := loop.simulate(loop.prepare(designs)):
-        return halted
-    timed = _simulations_of(run.outcomes.ledger, designs)
-    run.charge_coarse([one for one in timed if not one.cost], measured_cost(timed, fine))
+    # They are stored first, so that they keep their numbers after a kill. The search begins anew with their results.
+    run.state = replace(run.state, checkpoint=None)
+    run.store.save((), designs)
+    halted = loop.simulate(loop.prepare(designs))
     loop.rounds.restore()
-    return None
+    if not halted and (timed := _simulations_of(run.outcomes.ledger, designs)):
+        uncharged = [one for one in timed if one.design.number < 0 and one.cost == coarse.UNMEASURED_COST]
+        run.charge_coarse(uncharged, measured_cost(timed, fine))
+    return halted
 
 
-def _designs_to_time(spec: Spec) -> Floats:
-    """The same in every solve, so that one which was interrupted finds them."""
-    task = build_task(spec)
-    x = first_designs(np.random.default_rng([spec.search.seed]), task, _TIMED_DESIGNS, np.empty((0, len(spec.free))))
-    return np.asarray(x[exact_violation(task, x) == 0])
-
-
-def _numbered(ledger: Ledger, designs: Sequence[Design]) -> list[Design]:
-    """Each under the number that it has, if an interrupted solve has begun it."""
-    begun = [[one.design.number for same in own.values() for one in same] for own in ledger.find(designs)]
-    return [design._replace(number=min([*own, 0]) or design.number) for design, own in zip(designs, begun)]
+def _designs_to_time(run: OpenRun) -> list[Design]:
+    """The same in every solve, and under the numbers that they have, if an interrupted solve has stored them."""
+    spec, task, first = run.spec, build_task(run.spec), run.next_coarse_number()
+    count, none = math.ceil(_TIMED / spec.simulations_each), np.empty((0, len(spec.free)))
+    x = first_designs(np.random.default_rng([spec.search.seed]), task, count, none)
+    x = x[Screening(spec, task, none, []).review(x).admitted]
+    stored = run.store.designs_numbered(range(first + 1, 0))
+    return [
+        next((old for old in stored if old.variables == new.variables), new)
+        for new in coarse.designs_from(spec, x, first)
+    ]
 
 
 def _timed_fine(outcomes: Outcomes) -> list[Simulation]:
     """Successful simulations of the latest evaluations that this simulator made."""
-    rows = np.flatnonzero(outcomes.ok & outcomes.applies & ~outcomes.imported)[-_TIMED_DESIGNS:]
+    rows = np.flatnonzero(outcomes.ok & outcomes.applies & ~outcomes.imported)[-_TIMED:]
     return [one for one in _simulations_of(outcomes.ledger, designs_at(outcomes, rows)) if one.status == Status.OK]
 
 

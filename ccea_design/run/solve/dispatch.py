@@ -10,6 +10,7 @@ from ccea_design.evaluation.answers import is_usable
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.executors.base import Executor
 from ccea_design.interrupts import Interrupts
+from ccea_design.run import coarse
 from ccea_design.run.planning import Request
 from ccea_design.run.run import OpenRun
 from ccea_design.run.solve.recording import Recorder
@@ -67,16 +68,20 @@ class Dispatcher:
 
     def enqueue(self, requests: Sequence[Request]) -> list[Request]:
         """Returns those that the budget allows."""
+        if not self.outstanding:  # `withdraw` leaves its designs unanswered
+            self._unanswered.clear()
         taken = self._run.budget.affordable(requests)
         self._run.budget = self._run.budget.claiming(taken)
         self._unanswered.update(one.design.number for one in taken if one.slot.purpose == Purpose.DESIGN)
         self._waiting.extend(taken)
         return taken
 
-    def withdraw(self) -> None:
-        """Start none of the simulations that wait. Their designs stay queued in the run."""
+    def withdraw(self) -> set[int]:
+        """Start none of the simulations that wait. Returns the numbers of their designs, which stay queued."""
+        numbers = {request.design.number for request in self._waiting}
         self._run.budget = self._run.budget.releasing(list(self._waiting))
         self._waiting.clear()
+        return numbers
 
     def step(self, patience: float) -> bool:
         """Start what can start, and store what ends within `patience` seconds. False if nothing runs."""
@@ -118,9 +123,9 @@ class Dispatcher:
             requests = [self._waiting.popleft()]
             if self._run.project.source.vectorized and not self._is_repeated(requests[0]):
                 share = min(math.ceil((len(self._waiting) + 1) / (executor.size - len(self._running))), _LARGEST_JOB)
-                while self._waiting and len(requests) < share and not self._is_repeated(self._waiting[0]):
+                while self._waiting and len(requests) < share and self._may_join(self._waiting[0], requests[0]):
                     requests.append(self._waiting.popleft())
-            wanted = [(request.design, request.slot) for request in requests]
+            wanted = [(coarse.as_given(request.design), request.slot) for request in requests]
             job = job_for(self._run.project, wanted, self._folder_for(requests[0]))
             self._running[job] = requests
             executor.submit(job)
@@ -133,6 +138,10 @@ class Dispatcher:
             if owners.get(earlier.id) == name:
                 owners[earlier.id] = self._moved[earlier.id] = self._run.work.move_aside(name)
         return free_name(name, owners.values())
+
+    def _may_join(self, request: Request, first: Request) -> bool:
+        """A vectorized call is all coarse or all fine, since a simulator may read a fixed value from one row."""
+        return not self._is_repeated(request) and (request.design.number < 0) == (first.design.number < 0)
 
     def _is_repeated(self, request: Request) -> bool:
         return bool(self._attempts) and (request.design.number, request.slot) in self._attempts

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import takewhile
 
 import numpy as np
 
 from ccea_design.config.quantities import NOT_ONE_NUMBER
 from ccea_design.errors import InputError, SimulatorError, counted, near_miss, shown
+from ccea_design.evaluation.answers import is_usable
+from ccea_design.evaluation.ledger import Ledger
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.formulas.parser import canonical
 from ccea_design.results import Evaluation
 from ccea_design.run.solve.work_folders import WorkFolders, naming
 from ccea_design.simulators.project import Project
+from ccea_design.store.records import Origin, Simulation
 
 FIRST_STREAK, LATER_STREAK = 10, 30
 _STORED = "Its results are stored, so mending {} costs no simulation."
@@ -75,6 +79,10 @@ class Streak:
             self._ended.pop(number, None)  # from running it again, which is not counted
             self._expected.append(number)
 
+    def forget(self, numbers: Collection[int]) -> None:
+        """These will not end, so the later ones need not wait for them."""
+        self._expected = deque(number for number in self._expected if number not in numbers)
+
     def add(self, outcomes: Outcomes) -> None:
         answered = outcomes.ok | (outcomes.state == State.PENALISED)  # a penalty shows that the simulator works
         self._ended.update(zip(outcomes.numbers.tolist(), answered.tolist()))
@@ -104,6 +112,16 @@ class Streak:
             f"{explain_failure(self._last, work, outcomes)}\n"
             "Mend the simulator and solve again; or, if such failures are normal, raise max_failures under [run]."
         )
+
+
+def latest_coarse_failures(ledger: Ledger) -> list[Simulation]:
+    """Those since the simulator last answered. They make no streak, but share the cause of one."""
+    fields = ledger.simulations.fields
+    rows = np.flatnonzero(fields["origin"] == Origin.SIMULATED)
+    latest_first = map(ledger.simulations.at, rows[np.argsort(-fields["id"][rows])].tolist())
+    return [
+        one for one in takewhile(lambda one: not is_usable(ledger.spec, one), latest_first) if one.design.number < 0
+    ]
 
 
 def explain_failure(evaluation: Evaluation, work: WorkFolders, outcomes: Outcomes) -> str:

@@ -6,10 +6,12 @@ import math
 import sys
 import threading
 import time
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from itertools import accumulate
 
 from ccea_design.errors import InputError, SimulatorError
 from ccea_design.evaluation.answers import is_usable
@@ -24,7 +26,7 @@ from ccea_design.run.proposer import Round
 from ccea_design.run.rounds import Rounds
 from ccea_design.run.run import OpenRun
 from ccea_design.run.solve.dispatch import Dispatcher
-from ccea_design.run.solve.failures import Spelling, Streak
+from ccea_design.run.solve.failures import Spelling, Streak, latest_coarse_failures
 from ccea_design.run.solve.progress import Progress, Tracker
 from ccea_design.run.solve.sweeping import Sweeper
 from ccea_design.run.solve.watchers import Watchers
@@ -60,6 +62,8 @@ class Loop:
         self.restart_progress()
         self._closing = ExitStack()
         self.last_evaluated: int | None = None
+        # How many more of the search's designs may start before its pause.
+        self._before_pause = math.inf
 
     def __enter__(self) -> Loop:
         return self
@@ -95,14 +99,24 @@ class Loop:
         """What pending designs need. Those that need nothing are finished."""
         return self._dispatcher.prepare(designs)
 
-    def search(self, stop_early: bool) -> Stop:
-        """Simulate the search's rounds, up to the part of the budget that is reserved."""
+    def search(self, stop_early: bool, until: float = math.inf) -> Stop:
+        """Simulate the search's rounds, up to the part of the budget that is reserved.
+
+        It pauses once the run has `until` evaluations, as if the budget ended there.
+        """
+        self._before_pause = until - len(self._run.outcomes.numbers)
+        try:
+            return self._search(stop_early)
+        finally:
+            self._before_pause = math.inf
+
+    def _search(self, stop_early: bool) -> Stop:
         run = self._run
         if self.has_room() and not run.spec.run.scheduler:
             _ = self._executor  # a worker loads the simulator while this process imports and thinks
         with self._interrupts.breakable():
             waiting = self.rounds.waiting()
-        self._enqueue(self.prepare(waiting))
+        self._start(waiting)
         stop = (self._asynchronously if run.spec.run.asynchronous else self._in_rounds)(stop_early)
         if not self._wait(lambda: not self._dispatcher.outstanding):
             return self.hindrance()
@@ -138,7 +152,7 @@ class Loop:
             started, finished = time.monotonic(), list(filter(self.rounds.has_ended, self.rounds.queue()))
             if stop := self._round(finished, wanted(), stop_early):
                 if stop == Stop.CONVERGED:
-                    dispatcher.withdraw()
+                    self._streak.forget(dispatcher.withdraw())
                 return stop
             thinking = max(time.monotonic() - started, thinking / 2)
         return self.hindrance()
@@ -150,8 +164,15 @@ class Loop:
         self.rounds.accept(
             round := self._think(self.rounds.next(finished, propose, count, stop_early, self._run.budget))
         )
-        self._enqueue(self.prepare(round.designs))
+        self._start(round.designs)
         return round.stop
+
+    def _start(self, designs: Sequence[Design]) -> None:
+        """Those of the search's designs that come before its pause. The others stay queued."""
+        fine = list(accumulate(design.number > 0 for design in designs))
+        allowed = designs[: bisect_right(fine, self._before_pause)]
+        self._before_pause -= sum(design.number > 0 for design in allowed)
+        self._enqueue(self.prepare(allowed))
 
     def _think(self, work: Callable[[], Round]) -> Round:
         """While simulations run, the search thinks in a thread, so that each result is stored the moment it comes."""
@@ -203,7 +224,7 @@ class Loop:
         run, outcomes = self._run, self._run.outcomes
         behind = [one for number in self._streak.numbers for one in outcomes.simulations_behind(number)]
         error = self._streak.error(run.work, outcomes)
-        run.excuse([one for one in behind if not is_usable(run.spec, one)])
+        run.excuse([one for one in behind if not is_usable(run.spec, one)] + latest_coarse_failures(outcomes.ledger))
         return error
 
     def _enqueue(self, requests: Sequence[Request]) -> None:
@@ -233,7 +254,7 @@ class Loop:
         self.sweeper.add_coarse(outcomes)
 
     def has_room(self) -> bool:
-        return self._run.budget.left >= self._run.searched.simulations_each
+        return self._before_pause > 0 and self._run.budget.left >= self._run.searched.simulations_each
 
     def _in_trouble(self) -> bool:
         """Whether the run must stop, once the simulations that are running have been stored."""

@@ -12,7 +12,7 @@ from ccea_design.results import Stop
 from ccea_design.run import completion, planning, skipping
 from ccea_design.run.budget import cost_of
 from ccea_design.run.checkpoint import signature
-from ccea_design.run.checks import reserve, sensitivities
+from ccea_design.run.checks import reserve, sensitivities, verification
 from ccea_design.run.checks.verification import Verifier
 from ccea_design.run.planning import Request
 from ccea_design.run.run import OpenRun
@@ -64,7 +64,6 @@ class Phases:
         stop = self._search_in_cases(stop_early) if verify else self._loop.search(stop_early)
         if verify and stop == Stop.BUDGET and reserve.release(run, self._verifier):
             run.budget = replace(run.budget, reserved=reserve.kept(run, self._verifier))
-            run.state = replace(run.state, case_plan=run.state.case_plan and run.state.case_plan._replace(ended=None))
             stop = self._search_in_cases(stop_early)
         run.budget = replace(run.budget, reserved=0)
         return stop
@@ -72,47 +71,65 @@ class Phases:
     def _search_in_cases(self, stop_early: bool) -> Stop:
         search = partial(self._search_with_pauses, stop_early)
         if not skipping.skips(self._run.spec):
-            return search()
+            return search(math.inf)
         return SkippingSearch(self._run, self._loop, search).until_it_stops(stop_early)
 
-    def _search_with_pauses(self, stop_early: bool) -> Stop:
-        """Search within the budget. If fixed inputs have tolerances, pause now and then to learn what those do."""
-        run, reserved = self._run, self._run.budget.reserved
-        for pause in sensitivities.PAUSES if sensitivities.fixed_tolerances(run.spec) else ():
-            if (needed := sensitivities.cost_to_reach(run.outcomes, pause)) > run.budget.left:
-                break
-            if needed > 0:
-                run.budget = replace(run.budget, reserved=reserved + math.floor(run.budget.left - needed))
-                stop = self._loop.search(stop_early)
-                run.budget = replace(run.budget, reserved=reserved)
-                if stop != Stop.BUDGET:
+    def _search_with_pauses(self, stop_early: bool, until: float) -> Stop:
+        """Search `until` there are so many evaluations. Pause now and then to learn what fixed tolerances do."""
+        run = self._run
+        for pause in [own for own in sensitivities.PAUSES if own <= until and sensitivities.fixed_tolerances(run.spec)]:
+            if len(run.outcomes.numbers) < pause:
+                stop = self._loop.search(stop_early, pause)
+                if stop != Stop.BUDGET or len(run.outcomes.numbers) < pause:
                     return stop
-            if 0 < cost_of(requests := sensitivities.missing(run.outcomes, pause)) <= run.budget.left:
+                self._loop.rounds.restore()
+            if requests := sensitivities.affordable(run.outcomes, run.searched, pause, run.budget.left):
                 if halted := self._loop.simulate(requests):
                     return halted
                 self._loop.rounds.restore()
-        return self._loop.search(stop_early)
+        return self._loop.search(stop_early, until)
 
     def _after_search(self, ending: Stop) -> Stop | None:
         """The table may have moved to designs that lack a case, and its rows need their checks."""
         run, thorough = self._run, ending == Stop.EXHAUSTED
-        if run.spec.refers_to_baseline and not run.spec.baseline_known:
+        if ending in (Stop.INTERRUPTED, Stop.TIME) or (run.spec.refers_to_baseline and not run.spec.baseline_known):
             return None
         stop = self._loop.simulate(self._verifier.retries(run.outcomes)) if run.options.retry_failed else None
-        stop = stop or self._while_wanted(lambda: self._missing_cases(thorough))
-        stop = stop or self._while_wanted(lambda: self._verifier.requests(run.outcomes, run.budget.left))
+        # Under `skip_cases` the table's rows have just been completed, and what is left is for their checks.
+        if thorough or not (skipping.skips(run.spec) and verification.checks_per_row(run.spec)):
+            stop = stop or self._while_wanted(lambda: self._missing_cases(thorough))
+        stop = stop or self._while_wanted(self._checks)
         if thorough and not stop and completion.missing_cases(run.spec, run.outcomes, thorough):
             return self._loop.hindrance()
         if ending == Stop.BUDGET and not stop and not self._loop.halted():
             return self._loop.simulate(self._verifier.spare_repeats(run.outcomes, run.budget.left))
         return stop
 
+    def _checks(self) -> list[Request]:
+        """Once every row is checked, a design that skipped cases may be completed, to replace one that failed."""
+        run, left = self._run, self._run.budget.left
+        if not (skipping.skips(run.spec) and verification.checks_per_row(run.spec)):
+            return self._verifier.requests(run.outcomes, left)
+        if 0 < cost_of(begun := completion.rest_of(run.outcomes, self._completing)) <= left:
+            return begun
+        checks = self._verifier.requests(run.outcomes, left)
+        return checks or self._remembered(completion.replacements(run.outcomes, self._verifier, left))
+
     def _missing_cases(self, thorough: bool = False) -> list[Request]:
+        return self._remembered(
+            completion.missing_cases(self._run.spec, self._run.outcomes, thorough, self._completing)
+        )
+
+    @property
+    def _completing(self) -> list[int]:
+        return self._run.state.completing.get(signature(self._run.spec), [])
+
+    def _remembered(self, requests: list[Request]) -> list[Request]:
         """The choice is stored with its first result, and holds until it is done or the design file is edited."""
-        run, file = self._run, signature(self._run.spec)
-        requests = completion.missing_cases(run.spec, run.outcomes, thorough, run.state.completing.get(file, ()))
+        run = self._run
         if requests or run.state.completing:
-            run.state = replace(run.state, completing={file: list(dict.fromkeys(r.design.number for r in requests))})
+            numbers = list(dict.fromkeys(request.design.number for request in requests))
+            run.state = replace(run.state, completing={signature(run.spec): numbers})
         return requests
 
     def _while_wanted(self, plan: Callable[[], list[Request]]) -> Stop | None:

@@ -41,7 +41,7 @@ class Recorder:
         requests = planning.missing(Ledger(run.spec, stored), designs)
         if cases := run.searched_cases:
             requests = [one for one in requests if one.slot.case in cases or one.design.source not in _FROM_THE_SEARCH]
-        cost = coarse.cost(run.spec, run.state) or 0.0
+        cost = coarse.cost(run.spec, run.state) or coarse.UNMEASURED_COST
         return [one._replace(cost=cost) if one.design.source == DesignSource.COARSE else one for one in requests]
 
     def coarse_outcomes(self, designs: Sequence[Design]) -> Outcomes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from itertools import count
@@ -12,6 +13,8 @@ from ccea_design.errors import listed
 from ccea_design.evaluation.outcomes import Outcomes
 from ccea_design.simulators.base import cleared
 from ccea_design.store.records import ONLY, Purpose, Slot
+
+_NUMBERED = re.compile("(coarse)?([0-9]+)")
 
 
 def work_name(number: int, slot: Slot = ONLY) -> str:
@@ -53,7 +56,7 @@ class WorkFolders:
         return [path for path in paths if path.exists()]
 
     def numbers(self) -> set[int]:
-        """The designs that have a folder."""
+        """The designs that have a folder, coarse ones too."""
         return set(self._names().values())
 
     def move_aside(self, name: str) -> str:
@@ -77,10 +80,7 @@ class WorkFolders:
             with suppress(OSError):  # a folder that stays costs only room
                 cleared(self.root / name)
 
-    def remove_coarse(self, number: int) -> None:
-        with suppress(OSError):
-            cleared(self.root / work_name(number))
-
     def _names(self) -> dict[str, int]:
         stems = {name: name.partition(".")[0] for name in (os.listdir(self.root) if self.root.is_dir() else ())}
-        return {name: int(stem) for name, stem in stems.items() if stem.isascii() and stem.isdigit()}
+        found = {name: _NUMBERED.fullmatch(stem) for name, stem in stems.items()}
+        return {name: -int(own[2]) if own[1] else int(own[2]) for name, own in found.items() if own}
