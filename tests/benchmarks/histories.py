@@ -33,6 +33,7 @@ def main():
         stateful_step_count=given.steps,
         deadline=None,
         database=None,
+        report_multiple_bugs=False,
         suppress_health_check=list(HealthCheck),
         phases=[Phase.generate, *[Phase.shrink] * given.shrink],
     )
