@@ -113,7 +113,7 @@ class RunMachine(RuleBasedStateMachine):
         cases=CASES,
         tolerances=TOLERANCES,
         coarse=COARSE,
-        skip=st.booleans(),
+        skip=st.sampled_from([True, True, False]),
     )
     def begin(self, **settings):
         self.save(File(**settings))

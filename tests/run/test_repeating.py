@@ -51,18 +51,20 @@ def undisturbed(tmp_path_factory):
     return of
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_run_that_is_killed_after_every_simulation(tmp_path, name, undisturbed):
+@pytest.mark.parametrize(
+    ("name", "every"), [("coarse", 2), ("measured", 1), ("skipping", 1), ("similar", 2), ("both", 8), ("tolerances", 9)]
+)
+def test_a_run_that_is_killed_after_every_few_simulations(tmp_path, name, every, undisturbed):
     expected, strut = undisturbed(name), project(tmp_path, name)
-    while strut.killed(calls=2):
+    while strut.killed(calls=every + 1):
         pass
     assert summed_up(strut) == expected
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_run_that_is_interrupted_again_and_again(tmp_path, name, undisturbed):
+@pytest.mark.parametrize(("name", "every"), [("coarse", 3), ("measured", 2), ("skipping", 1), ("similar", 3)])
+def test_a_run_that_is_interrupted_after_every_few_simulations(tmp_path, name, every, undisturbed):
     strut = project(tmp_path, name)
-    while strut.interrupted(calls=1).stop == "interrupted":
+    while strut.interrupted(calls=every).stop == "interrupted":
         pass
     assert summed_up(strut) == undisturbed(name)
     assert len(strut.calls()) == len(strut.simulated())

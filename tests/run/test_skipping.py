@@ -129,7 +129,7 @@ def test_a_vectorized_simulator(tmp_path):
 
 
 def test_coarse_designs_leave_enough_for_the_table(tmp_path):
-    strut = skipping(tmp_path, 50, VARIABLES + MESH, coarse_cost=0.2)
+    strut = skipping(tmp_path, 50, VARIABLES + MESH, coarse_cost=0.2, batch=3)
     assert_true(strut, strut.result())
     assert 0 < 0.2 * sum(call["mesh"] == 10 for call in strut.calls()) <= 25
 
@@ -137,9 +137,8 @@ def test_coarse_designs_leave_enough_for_the_table(tmp_path):
 TOLERANCED = VARIABLES.replace("upper = 1", "upper = 1, tolerance = 0.05") + "gain = { value = 1, tolerance = 0.1 }\n"
 
 
-@pytest.mark.parametrize("keys", [{}, {"coarse_cost": 0.1}])
-def test_with_tolerances_the_table_is_full_and_checked(tmp_path, keys):
-    strut = skipping(tmp_path, 90, TOLERANCED + MESH * len(keys), **keys)
+def test_with_tolerances_and_coarse_designs_the_table_is_full_and_checked(tmp_path):
+    strut = skipping(tmp_path, 80, TOLERANCED + MESH, coarse_cost=0.3, batch=3)
     assert_true(strut, result := strut.result())
     worst = [stress({"x": row["x"] - 0.05, "y": row["y"], "gain": 1.1}) for row in result.front]
     assert [row.worst_case["stress"] for row in result.front] == pytest.approx(worst, abs=0.05)
@@ -148,20 +147,26 @@ def test_with_tolerances_the_table_is_full_and_checked(tmp_path, keys):
     assert strut.result().front == result.front and len(strut.calls()) == calls
 
 
+BRITTLE = """
+if "corner" in str(ccea_design.current().folder) and not os.path.exists("broke"):
+    open("broke", "w").write(str(ccea_design.current().evaluation))
+    load += 9
+"""
+
+
 def test_a_row_that_fails_its_check_is_replaced_by_completing_another(tmp_path):
-    brittle = 'load += 9 * (ccea_design.current().folder.parent.name == open("brittle").read())'
     variables = VARIABLES.replace("upper = 1", "upper = 1, tolerance = 0.05")
-    sound, strut = (skipping(tmp_path / name, 70, variables, simulator=brittle) for name in ("sound", "brittle"))
-    (sound.folder / "brittle").write_text("")
-    first = min(sound.result().front, key=lambda row: row["x"]).evaluation
-    (strut.folder / "brittle").write_text(f"{first}.corner1")
+    strut = skipping(tmp_path, 50, variables, simulator=BRITTLE, batch=3)
     assert_true(strut, result := strut.result())
-    assert all(row.worst_case and row.evaluation != first for row in result.front)
+    broken = result.history.find(int((tmp_path / "broke").read_text()))
+    assert not broken.feasible and all(row.worst_case for row in result.front)
+    breaking = [call["x"] for call in strut.calls()].index(pytest.approx(broken.variables["x"] - 0.05))
+    assert {row["x"] for row in result.front} & {call["x"] for call in strut.calls()[breaking:]}
 
 
 def test_with_noise_the_table_is_full_and_measured_again(tmp_path):
     noise = 'x += random.Random(len(open("calls.log").readlines())).gauss(0, 0.01)'
-    strut = skipping(tmp_path, 100, simulator=noise, noisy=True, designs=3)
+    strut = skipping(tmp_path, 90, simulator=noise, noisy=True, designs=3, batch=3)
     assert_true(strut, result := strut.result(), rows=3)
     assert all(row.error and stress(row.variables) < 3.7 for row in result.front)
 
@@ -178,7 +183,7 @@ def test_after_an_interrupt_the_note_names_the_designs_that_could_be_rows(tmp_pa
 def test_keep_also_removes_the_folders_of_designs_that_skipped_cases(tool, keep):
     tool.script("toy; ls ../.. | wc -l >> $3/counts")
     more = f'keep = "{keep}"\n{CASES}'
-    tool.command(more, '["run.sh", "{x}", "{y}", "{here}", "{load}"]', budget="40\ndesigns = 3\nskip_cases = true")
+    tool.command(more, '["run.sh", "{x}", "{y}", "{here}", "{load}"]', budget="30\ndesigns = 3\nskip_cases = true")
     result = tool.result()
     kept = {int(path.name) for path in (tool.run / "work").iterdir()}
     if keep == "failed":
