@@ -22,7 +22,7 @@ from ccea_design.report.patterns import failure_sentence, table_sentences
 from ccea_design.report.summary import Summary
 from ccea_design.results import Row, flat
 
-_FACTS = ("title", "stop", "evaluations", "failed", "imported", "spent", "budget", "seed", "batch", "notes")
+_FACTS = ("title", "stop", "evaluations", "failed", "imported", "coarse", "spent", "budget", "seed", "batch", "notes")
 _REASONS, _NUMBERS, _PENDING = 30, 12, 200
 _CURVE_POINTS, _CURVE_GOALS = 300, 40
 

@@ -50,6 +50,7 @@ function drawHeader() {
     fact(whole(hasFront ? rows.length : 0), hasFront && rows.length === 1 ? "design" : "designs"),
     fact(whole(data.evaluations), "evaluations"),
     data.imported && fact(whole(data.imported), "imported"),
+    data.coarse && fact(whole(data.coarse), "coarse"),
     fact(whole(data.feasible), "feasible"),
     data.failed && fact(whole(data.failed), "failed"),
     data.waiting && fact(whole(data.waiting), "pending"),
