@@ -71,10 +71,28 @@ def test_the_page_on_cases_tolerances_and_noise():
         area = design["width"] * design["depth"]
         return {"mass": area, "stress": design["load"] / area}
 
-    cases, variables, noisy = tables("docs/cases-and-tolerances.md")
+    cases, skipping, variables, noisy = tables("docs/cases-and-tolerances.md")
     design = cases | variables | noisy | {"objectives": {"mass": "min"}, "constraints": {"stress": {"max": 10}}}
     (row,) = ccea_design.solve(design, evaluate=bar, budget=60).front
     assert row["gust.stress"] < row["stress"] < row.worst_case["stress"] <= 10 and row.error["mass"] < 1e-9
+    drawn = {"variables": {"width": [10, 50], "depth": [20, 90]}}
+    result = ccea_design.solve(design | drawn | skipping, evaluate=bar, budget=20)
+    assert result.evaluations > 15 and result.front[0]["gust.stress"] < result.front[0]["stress"] <= 10
+
+
+def test_the_page_on_coarse_models_and_similar_results(tmp_path, monkeypatch):
+    def bar(design):
+        return {"mass": design["x"], "sag": (1 - 4 / design.get("mesh", 40)) / design["x"]}
+
+    coarse, similar = tables("docs/coarse-and-similar.md")
+    design = {"variables": {"x": [1, 3]}, "objectives": {"mass": "min", "sag": "min"}}
+    both = design | coarse | {"variables": design["variables"] | coarse["variables"]}
+    results = [ccea_design.solve(both, evaluate=bar, budget=5)]
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "last_week.csv").write_text("x,mass,sag\n1,1,0.5\n2,2,0.25\n3,3,0.17\n")
+    results.append(ccea_design.solve(design | similar, evaluate=bar, budget=5))
+    assert results[0].coarse > 10 and results[1].imported == 0
+    assert all(column(own.history, "sag") == pytest.approx(0.9 / column(own.history, "x")) for own in results)
 
 
 def test_the_page_on_asking_and_telling(tmp_path, monkeypatch, capsys):

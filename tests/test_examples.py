@@ -20,6 +20,13 @@ def test_an_example_gives_its_full_table(name, rows, tmp_path):
         assert column(result.front, "stress").max() <= 160
 
 
+def test_the_bracket_on_two_meshes_shows_only_the_fine_one(tmp_path):
+    result = ccea_design.solve(EXAMPLES / "bracket" / "coarse.toml", out=tmp_path, budget=8)
+    analyse = runpy.run_path(str(EXAMPLES / "bracket" / "bracket.py"))["analyse"]
+    assert result.coarse >= 3 and result.spent <= 8 and set(column(result.history, "cells")) == {16}
+    assert result.front[0]["stress"] == pytest.approx(analyse(result.front[0].variables, 6000)["stress"])
+
+
 def test_the_bracket_model_agrees_with_beam_theory():
     analyse = runpy.run_path(str(EXAMPLES / "bracket" / "bracket.py"))["analyse"]
     load, span, depth, thickness, modulus = 1000, 400, 40, 10, 210_000

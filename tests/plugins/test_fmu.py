@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import sqlite3
 import subprocess
 import sys
 
@@ -94,6 +95,23 @@ def test_parameters_are_variables_and_outputs_are_curves(design):
         assert list(row["time"]) == list(row["age"]) == time.tolist()
         assert list(row["level"]) == pytest.approx(row["n"] * np.exp(-row["tank.rate"] * time) + first - second)
         assert [file.name for file in (result.folder / "work" / str(row.evaluation)).iterdir()] == ["notes.txt"]
+
+
+def test_the_interval_and_a_parameter_may_have_coarse_values(design):
+    file = design('"tank.rate" = [0.5, 2]\ninterval = { value = 0.1, coarse = 0.5 }\nn = { value = 2, coarse = 1 }')
+    file.write_text(file.read_text() + "\ncoarse_cost = 0.2")
+    result = ccea_design.solve(file, budget=6)
+    assert result.coarse > 5 and result.history
+    for row in result.history:
+        assert list(row["level"]) == pytest.approx(2 * np.exp(-row["tank.rate"] * np.linspace(0, 1, 11)))
+    with sqlite3.connect(result.folder / "run.sqlite") as store:
+        (outputs,) = store.execute("SELECT DISTINCT outputs FROM simulations WHERE design < 0").fetchall()
+    assert json.loads(outputs[0])["level"][1] == 3
+
+
+def test_a_coarse_value_that_the_fmu_does_not_take_is_refused(design):
+    with pytest.raises(ccea_design.InputError, match=r"n\.coarse: 0 is below 1"):
+        ccea_design.solve(design('"tank.rate" = [0.5, 2]\nn = { value = 2, coarse = 0 }'))
 
 
 def test_it_keeps_the_contract_of_a_plugin(design):

@@ -28,7 +28,8 @@ def fmu(
     from ccea_fmu.simulation import Simulation
 
     model = Model(file)
-    experiment = Experiment(start_time, stop_time, interval, tolerance, may_end_early, logging).completed(model)
+    experiment = Experiment(start_time, stop_time, interval, tolerance, may_end_early, logging)
+    experiment.completed(model)  # so that a wrong option is reported before any simulation
     recorded = model.recorded(_names("outputs", outputs))
     ignored = frozenset(_names("ignore", ignore))
     return Problem(

@@ -149,6 +149,9 @@ class Model:
             values[name] = _items(value) if shape else _items(value)[0]
         return values
 
+    def has(self, name: str) -> bool:
+        return name in self._variables or name in self._vectors
+
     def is_structural(self, name: str) -> bool:
         return bool(self._variables[name].causality == "structuralParameter")
 

@@ -7,7 +7,7 @@ import os
 import shutil
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,8 @@ from ccea_fmu.experiment import Experiment
 from ccea_fmu.model import Model, curve_names
 
 _LOG_LINES = 10
+# A variable may take the place of these options, so that they can have a coarse value.
+_AS_VARIABLES = ("interval", "tolerance")
 _EVENTS_AT_ONE_TIME = 1000  # under model exchange, events may follow each other with no time between them
 
 
@@ -34,13 +36,15 @@ class Simulation:
 
     def __call__(self, design: dict[str, Any]) -> dict[str, Any]:
         self.model.check_platform()
-        values = self.model.start_values({name: value for name, value in design.items() if name not in self.ignored})
+        given = {name: value for name, value in design.items() if name not in self.ignored}
+        options = {name: given.pop(name) for name in _AS_VARIABLES if name in given and not self.model.has(name)}
+        experiment, values = replace(self.experiment, **options).completed(self.model), self.model.start_values(given)
         log: deque[str] = deque(maxlen=_LOG_LINES)
         try:
             with _unpacked(self.model.path) as folder:
-                result = self._simulate(folder, values, log)
-            end, start, stop = result["time"][-1], self.experiment.start_time or 0, self.experiment.stop_time or 0
-            if end < stop - 1e-9 * (stop - start) and not self.experiment.may_end_early:
+                result = self._simulate(folder, experiment, values, log)
+            end, start, stop = result["time"][-1], experiment.start_time or 0, experiment.stop_time or 0
+            if end < stop - 1e-9 * (stop - start) and not experiment.may_end_early:
                 raise RuntimeError(
                     f"it ended at {end:g} s of {stop:g} s. If that is no fault, set may_end_early = true."
                 )
@@ -48,13 +52,13 @@ class Simulation:
             raise RuntimeError("\n".join([f"{self.model.name}: {error}", *log])) from None
         return dict(_curves(result))
 
-    def _simulate(self, folder: Path, values: dict[str, Any], log: deque[str]) -> Any:
+    def _simulate(self, folder: Path, experiment: Experiment, values: dict[str, Any], log: deque[str]) -> Any:
         def note(*arguments: Any) -> None:
             """The message comes last in every version of FMI."""
             log.append((arguments[-1] or b"").decode(errors="replace"))
             print(log[-1])
 
-        description, experiment = self.model.sized(values), self.experiment
+        description = self.model.sized(values)
         instance = instantiate_fmu(str(folder), description, debug_logging=experiment.logging, logger=note)
         try:
             if structural := {name: value for name, value in values.items() if self.model.is_structural(name)}:
