@@ -24,6 +24,7 @@ _EXCLUSIVE = (
     ("budget", "more"),
     ("region", "around"),
     ("fresh", "around"),
+    ("similar", "around"),
 )
 
 _Entry = TypeVar("_Entry", bound=Entry)

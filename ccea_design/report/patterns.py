@@ -15,6 +15,7 @@ import numpy as np
 from ccea_design.arrays import Floats, Mask
 from ccea_design.config.spec import Spec
 from ccea_design.errors import listed
+from ccea_design.evaluation.outcomes import State
 from ccea_design.report.rounding import rounded_towards
 from ccea_design.report.summary import Summary
 from ccea_design.results import Row, brief, values_of
@@ -166,7 +167,7 @@ def _along_the_front(
 def failure_sentence(summary: Summary) -> str:
     """The one side of one variable that holds nearly all failures and little else; or nothing."""
     spec, outcomes = summary.spec, summary.outcomes
-    rows = np.flatnonzero(outcomes.informative)
+    rows = np.flatnonzero(outcomes.state <= State.PENALISED)
     failed = outcomes.failed[rows]
     if not _FEWEST_FAILURES <= failed.sum() <= len(rows) - _FEWEST_FAILURES:
         return ""

@@ -17,14 +17,11 @@ from ccea_design.analysis.front import find_front
 from ccea_design.analysis.table import pick_table
 from ccea_design.arrays import Floats, Ints
 from ccea_design.config.spec import Spec
-from ccea_design.evaluation.judge import judge
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.run import completion
 from ccea_design.run.budget import Budget
 from ccea_design.run.checkpoint import signature
 from ccea_design.run.deciding_cases import deciding_cases
-from ccea_design.run.planning import designs_at
-from ccea_design.store.records import Designs, Facts
 from ccea_design.store.state import CasePlan
 
 # The first pause comes after so many designs, and one for two variables: when the models have made their first.
@@ -86,16 +83,6 @@ def saving(spec: Spec, outcomes: Outcomes) -> tuple[list[str], float]:
     pauses = math.ceil(math.log2(max(count / _FIRST_PAUSE, 1)))
     complete = 1 + pauses + sum(region.designs for region in spec.regions)
     return cases, max(count - complete, 0) / max(count, 1) * (1 - len(cases) / len(spec.cases))
-
-
-def seen_under(searched: Spec, outcomes: Outcomes) -> Outcomes:
-    """The same designs, judged by the load cases of `searched` alone."""
-    if searched.cases == outcomes.ledger.spec.cases or not len(outcomes.numbers):
-        return outcomes
-    designs = Designs.of(designs_at(outcomes, np.arange(len(outcomes.numbers))))
-    seen = judge(searched, Facts(designs, outcomes.ledger.simulations))
-    seen.state[~outcomes.applies] = State.EXCLUDED
-    return seen
 
 
 @dataclass(frozen=True)
