@@ -24,6 +24,7 @@ from ccea_design.preference.dominance import dominated_by
 from ccea_design.run.checks import verification
 from ccea_design.run.checks.corner_models import modelled_despite_skipping
 from ccea_design.run.planning import Request, designs_at, distinct, missing
+from ccea_design.store.records import Purpose
 
 # Each choice judges the whole run, so a long one is completed in about this many steps, and not a table at a time.
 _MOST_ROUNDS = 40
@@ -63,8 +64,13 @@ def replacements(outcomes: Outcomes, verifier: verification.Verifier, left: floa
     away = np.linalg.norm(outcomes.x[rows, None] - outcomes.x[table], axis=2).min(axis=1, initial=np.inf)
     requests = _lacked_by(outcomes, rows[[away.argmax()]])
     is_short = len(table) < len(own.if_completed) or not modelled_despite_skipping(outcomes).any()
-    checks = 0.0 if is_short else verification.checks_per_row(spec) * spec.simulations_each
-    return requests if len(requests) + checks <= left else []
+    return requests if len(requests) + (0.0 if is_short else _usual_checks(outcomes, table)) <= left else []
+
+
+def _usual_checks(outcomes: Outcomes, rows: Sequence[int]) -> float:
+    """What the corners and repeats of one of these rows have cost, on average."""
+    own = (one for row in rows for one in outcomes.ledger.simulations.of_design(outcomes.numbers[row]))
+    return sum(one.cost for one in own if one.slot.purpose != Purpose.DESIGN) / max(len(rows), 1)
 
 
 def _with_neighbours(spec: Spec, outcomes: Outcomes, rows: Ints) -> Ints:

@@ -22,7 +22,7 @@ from ccea_design.store.records import Purpose, Simulations, Stage
 _MOST_LEVELS = 2
 # Fewer designs than the least give no model. Among levels of more than enough, the later one is the likelier to fit.
 _LEAST_DESIGNS, _ENOUGH_DESIGNS = 3, 30
-# Of each source, only the latest are read.
+# Of each source, only the latest evaluations are read. All coarse designs are, since a resumed search needs them.
 _MOST_DESIGNS = 2000
 
 
@@ -98,4 +98,4 @@ def _with_other_inputs(spec: Spec, outcomes: Outcomes) -> list[int]:
 def _latest(numbers: Ints) -> list[int]:
     """Each once, in the order made: evaluations, and then coarse designs, whose numbers count down from -1."""
     numbers = np.unique(numbers)
-    return [*numbers[numbers > 0][-_MOST_DESIGNS:].tolist(), *numbers[numbers < 0][::-1][-_MOST_DESIGNS:].tolist()]
+    return [*numbers[numbers > 0][-_MOST_DESIGNS:].tolist(), *numbers[numbers < 0][::-1].tolist()]
