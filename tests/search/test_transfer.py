@@ -57,10 +57,9 @@ def test_a_quantity_that_the_similar_results_lack_gets_first_designs():
     assert np.isnan(method.ask(NONE.x).notes).all()
 
 
-@pytest.mark.parametrize(("cost", "first"), [(0.05, 32), (0.4, 12)])
-def test_coarse_designs_come_first_and_fewer_if_they_are_dear(cost, first):
-    _, cheap = drive(search([NONE], cost), 1)
-    assert 0.7 * first <= len(cheap) <= first
+@pytest.mark.parametrize(("cost", "least", "most"), [(0.05, 15, 40), (0.4, 9, 12)])
+def test_coarse_designs_come_first_until_they_gain_little_or_have_cost_too_much(cost, least, most):
+    assert least <= len(drive(search([NONE], cost), 1)[1]) <= most
 
 
 def test_the_first_fine_designs_are_simulated_coarsely_too():

@@ -48,7 +48,9 @@ class Constants:
     restart_openings: int = 3  # times the first designs: until then, the search starts again after misleading results
     transfer_share: float = 0.9  # of the designs at most; the plain search keeps the rest, and decides when to stop
     transfer_designs: int = 300  # of the simulator's own, after which those fill the training set many times over
-    coarse_per_input: int = 8  # designs before the first fine one: about what it takes to outline a smooth front
+    coarse_per_input: int = 14  # designs at most before the first fine one; a smooth front takes about half as many
+    coarse_window: int = 2  # times the first designs: the coarse ones over which a gain is measured
+    coarse_gain: float = 0.08  # in fitness; with less, fine designs begin: the levels usually differ by more
     least_coarse: int = 24  # the same, with few inputs
     paired_designs: int = 6  # the first fine ones are simulated coarsely too, which shows how the levels differ
     coarse_share: float = 0.3  # of each later fine design's cost, if all its error is the coarse models'

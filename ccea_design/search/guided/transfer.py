@@ -128,6 +128,8 @@ class Transfer:
             x = np.vstack([x, opening.space_filling(rng, task, count - len(x), np.vstack([tried, x]))])
         elif (blind := opening.while_blind(rng, task, archive, count, tried)) is not None:
             x = blind if archive.told < CONSTANTS.blind_openings * least else blind[:0]
+        elif not self._proposed and not self._to_pair and self._coarse_front_stands(least):
+            x, count = pending[:0], math.ceil(self._due)
         else:
             x = np.reshape(self._to_pair[:count], (-1, task.space.dimensions))
             self._to_pair = self._to_pair[count:]
@@ -165,6 +167,15 @@ class Transfer:
         mostly_failed = 2 * own.failed.sum() > len(own) + 1
         done = self._plain.looking_elsewhere or self._plain.converged
         return own.told < CONSTANTS.transfer_designs and not mostly_failed and not done
+
+    def _coarse_front_stands(self, least: int) -> bool:
+        """Whether the latest coarse designs gained so little that the difference between the levels matters more."""
+        worked, window = len(self._similar[0].worked), CONSTANTS.coarse_window * least
+        if worked < least + window:
+            return False
+        layout, end = self._round.layout, len(self._own.archive) + worked
+        before = np.delete(layout.home_merit, np.arange(end - window, end), axis=0).min(axis=0)
+        return bool(len(layout.front) and (before - layout.home_merit.min(axis=0)).mean() < CONSTANTS.coarse_gain)
 
     def _coarse_designs(self, pending: Floats, count: int) -> Floats:
         """The best additions to the front that the designs of all levels are predicted to have."""
