@@ -30,7 +30,7 @@ class PredictedFront:
             own, scouts = (np.flatnonzero((cylinders.region == region) & (cylinders.scout == s)) for s in (False, True))
             if len(own):
                 away = layout.frames[region].shape.distance(f[own], layout.scale)
-                share = np.where(away <= away.min() + CONSTANTS.outside_weight / 2, 1.0, CONSTANTS.outside_weight)
+                share = np.where(away <= away.min() + CONSTANTS.nearly_inside, 1.0, CONSTANTS.outside_weight)
                 self.weights[own] = share / share.sum()
             self.weights[scouts] = CONSTANTS.scout_weight / max(len(scouts), 1)
 
@@ -120,7 +120,7 @@ class Acquisition:
             now = np.minimum(now, shortfall[:, best, None])
             weight = weight * (np.linalg.norm(offered.x - offered.x[best], axis=1) > _SAME_DESIGN)
             distance = np.linalg.norm((samples[0] - samples[0, best]) / layout.scale.span, axis=1)
-            filling *= np.minimum(distance / CONSTANTS.clear_gain, 1.0)
+            filling *= np.minimum(distance / CONSTANTS.same_row, 1.0)
         return offered[chosen]
 
     def _posterior_samples(self, offered: Candidates, spread: float, pessimism: float) -> Floats:

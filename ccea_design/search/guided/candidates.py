@@ -62,11 +62,11 @@ class Breeder:
         drawn = layout.drawn_cylinders(rng, int(np.clip(count, CONSTANTS.cylinders, 2 * CONSTANTS.cylinders)))
         roaming = np.flatnonzero(drawn.scout | (rng.random(len(drawn)) < CONSTANTS.roaming_share))
         rugged = task.space.unordered.any() or layout.violation.any()
-        rivals = rng.integers(len(drawn), size=int(CONSTANTS.rival_share * CONSTANTS.cylinders) * rugged)
+        rivals = rng.integers(len(drawn), size=CONSTANTS.rival_cylinders * rugged)
         self.cylinders = drawn[np.concatenate([np.arange(len(drawn)), roaming, rivals])]
         self._roaming, self._rivals = np.split(np.arange(len(drawn), len(self.cylinders)), [len(roaming)])
         penalty = np.where(rng.random(len(self.cylinders)) < CONSTANTS.lenient_share, CONSTANTS.mild_penalty, np.inf)
-        penalty[self._rivals] = CONSTANTS.mild_penalty * CONSTANTS.penalty ** -rng.random(len(rivals))
+        penalty[self._rivals] = CONSTANTS.mild_penalty * CONSTANTS.rival_leniency ** -rng.random(len(rivals))
         self._holders = layout.merit(self.cylinders, np.arange(len(archive)), penalty).argmin(axis=0)
         self._radius = np.minimum(archive.trust_radius[self._holders], 100 ** (-rng.random() * distrust))
         self._layout = layout
@@ -124,7 +124,9 @@ class Breeder:
         rng, space, holders = self._rng, self._task.space, self._holders[self._rivals]
         x = self._archive.x[holders]
         if space.unordered.any():
-            rows = np.flatnonzero((self._layout.violation[holders] == 0) | (rng.random(len(x)) < CONSTANTS.rival_share))
+            rows = np.flatnonzero(
+                (self._layout.violation[holders] == 0) | (rng.random(len(x)) < CONSTANTS.redrawn_share)
+            )
             x[rows, rng.choice(np.flatnonzero(space.unordered), len(rows))] = rng.random(len(rows))
         return space.snap(x)
 
@@ -162,7 +164,7 @@ class Breeder:
             self.cylinders.fitness(both[..., : self._task.objectives]),
             self.constraints.violation(both),
         )
-        harmless = (violation[1] <= violation[0]) & (fitness[1] < fitness[0] + CONSTANTS.behind)
+        harmless = (violation[1] <= violation[0]) & (fitness[1] < fitness[0] + CONSTANTS.snap_loss)
         return np.where(harmless[:, None], snapped, x)
 
     def _candidates(self, x: Floats, parents: Ints) -> Candidates:

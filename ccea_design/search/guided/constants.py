@@ -13,16 +13,21 @@ from dataclasses import dataclass
 class Constants:
     # Rounds
     first_designs: int = 3  # plus one for two inputs: a model's first guess already beats a random design
+    least_modelled: int = 3  # designs with a value, below which a model has nothing to be judged by
     inputs_per_diagonal: int = 20  # for each so many, two more first designs lie on the box's diagonal
     small_step: float = 0.1  # from a lone design that works: it stays inside a region of a few percent of the box
     spread_share: float = 0.8  # of the rounds on a plateau; the others serve the objectives that do vary
     round_share: float = 0.04  # of the evaluations so far, which keeps the modelling time logarithmic in the budget
     pool: int = 600  # designs kept, which bounds the time of a round
+    quick_run: int = 600  # evaluations, beyond which the simulator is quick and a round's own time matters
     long_run: int = 2000  # evaluations, after which models that have stopped paying are fitted ever more rarely
 
     # Models
     training: int = 120  # designs, or up to twice as many with many inputs: a fit costs the cube of this
     training_per_input: int = 8  # enough for a slope, a curvature and a length scale
+    latest_trained: int = 20  # designs are always among them, since they show where the last models erred
+    believed_designs: int = 300  # the latest, whose models take out the noise and add the tolerances
+    unit_designs: int = 20  # the first, which set a constraint's least unit: later ones crowd its bound
     nearby: float = 1.6  # training designs are picked, well apart, from so many times as many near the holders
     wide_share: float = 0.25  # of the rounds learn from the whole pool, so that other valleys stay in view
     refit_growth: float = 1.12  # hyperparameters change little until the evaluations have grown by this factor
@@ -49,6 +54,7 @@ class Constants:
     transfer_share: float = 0.9  # of the designs at most; the plain search keeps the rest, and decides when to stop
     transfer_designs: int = 300  # of the simulator's own, after which those fill the training set many times over
     coarse_per_input: int = 14  # designs at most before the first fine one; a smooth front takes about half as many
+    most_first_coarse: int = 300  # with many inputs: more would not fit into the training set
     coarse_window: int = 2  # times the first designs: the coarse ones over which a gain is measured
     coarse_gain: float = 0.08  # in fitness; with less, fine designs begin: the levels usually differ by more
     least_coarse: int = 24  # the same, with few inputs
@@ -62,13 +68,17 @@ class Constants:
 
     # Cylinders
     cylinders: int = 36  # in a round: enough to outline a front, and few enough to optimise at once
-    hole_share: float = 0.33  # of them aim at holes in the front, and half as many at the table's rows
+    hole_share: float = 0.33  # of them aim at holes in the front
+    row_share: float = 0.165  # of them aim at the table's rows, so that those are improved too
+    rim: float = 0.06  # of the way back to the region's own axis: aimed at the very rim, half would land outside
     jitter: float = 0.8  # in spacings of the axes, so that neighbouring cylinders just overlap
     behind: float = 0.03  # axes start so far behind the best corner, or one on an edge would divide by zero
     rho: float = 0.02  # the weight of the objectives' sum, which makes a design beat one that it dominates
     fence: float = 5.0  # the penalty outside a region's limits: steeper than a usual trade-off
     penalty: float = 30.0  # on a violation: more than any gain in fitness could repay
     mild_penalty: float = 3.0  # lets a good design that barely breaks a constraint be a stepping stone
+    gain_penalty: float = 0.3  # on a violation, in the gain that resizes a trust region: a near miss still counts
+    infeasible_cost: float = 0.04  # in fitness, so that a local search ends just inside a constraint and not beyond
     scale_half_life: float = 16.0  # evaluations in which the objectives' spread loses half its say in the scale
 
     # Trust regions
@@ -81,6 +91,9 @@ class Constants:
     lenient_share: float = 0.5  # of the cylinders pick their holders by the mild penalty
     roaming_share: float = 0.3  # of them also search the whole box, since a good model sees other valleys
     rival_share: float = 0.3  # of a round may be rivals, and as much probes, once short steps stop paying
+    rival_cylinders: int = 10  # in a round, of which a few are then worth a simulation
+    rival_leniency: float = 30.0  # a rival's penalty is down to so many times below the mild one
+    redrawn_share: float = 0.3  # of the infeasible rivals also start from another choice, as all feasible ones do
     rival_violation: float = 0.3  # a rival that is predicted to break constraints by more is hardly ever a way in
     clear_gain: float = 0.02  # in fitness: a difference that the user would see in the table
     brood: int = 160  # children on the models in a generation: about four for each cylinder
@@ -90,6 +103,7 @@ class Constants:
     widest_margin: float = 0.1  # or an unsure model would keep every candidate far from the edge
     optimism: float = 2.0  # standard deviations of the lower confidence bound
     snap: float = 0.01  # a shorter step off a bound is taken for the models' error
+    snap_loss: float = 0.03  # in predicted fitness, which going back onto the bound may cost
     tolerance_reserve: float = 1.05  # so that a design aimed at its tolerances' edge still holds by later models
 
     # Acquisition
@@ -99,6 +113,8 @@ class Constants:
     feasibility_power: float = 2.0  # above 1, since a model is least to be believed beyond a constraint
     scout_weight: float = 0.5  # the ends of a front, against 1 for all the rest
     outside_weight: float = 0.01  # of a predicted point that lies outside its region
+    nearly_inside: float = 0.005  # of the scale beyond the nearest point: it counts in full
+    same_row: float = 0.02  # of the scale: a candidate so near a chosen one fills no other hole
     fill_gain: float = 3e-4  # what a row in a hole is worth, so that the table fills once the front is found
     least_gain: float = 2e-5  # a candidate that is worth less leaves its place to the other sources
 
@@ -107,7 +123,11 @@ class Constants:
     full_reward: float = 0.2  # in merit over all cylinders: one lucky design does not rule, nor do many tiny gains
     least_reward: float = 0.03  # keeps every source in play; five times as much for a line search that has met valleys
     greed: float = 1.5  # the power of the rewards: the best source gets more than its proportion
+
+    # Variation
     mates: int = 20  # a cylinder's runners-up, which variation draws on
+    longest_step: float = 0.4  # of a mutation: most of the box, from its middle
+    spare_children: int = 20  # are bred, since some repeat a design or break an exact constraint
 
     # Line search
     line_longest: int = 32  # designs on a line with several valleys: enough to tell about twenty apart
@@ -116,6 +136,7 @@ class Constants:
 
     # Stopping
     probe_share: float = 0.7  # of a round, once no more gain is expected; the rest fills the table
+    most_probes: int = 20  # in a round: more would be alike
     greatest_surprise: float = 4.0  # standard deviations: the models' errors have far longer tails than normal ones
     least_window: int = 12  # evaluations without gain; four times as many where the models still promise more
     short_window: float = 0.25  # the same as a share of the run, and twice that

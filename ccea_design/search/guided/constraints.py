@@ -37,7 +37,7 @@ class Constraints:
 
     @classmethod
     def of(cls, task: Task, y: Floats) -> Constraints:
-        unit = np.maximum(task.usual_excess(y), task.usual_excess(y[: CONSTANTS.mates]))
+        unit = np.maximum(task.usual_excess(y), task.usual_excess(y[: CONSTANTS.unit_designs]))
         slack = np.zeros(len(unit))
         if (exact := task.exact[task.objectives :]).any():
             unit = np.where(exact, task.exact_units, unit)

@@ -105,6 +105,4 @@ def jittered(rng: np.random.Generator, frame: Frame) -> Floats:
     if isinstance(area, Whole):  # with many objectives, nearly all of its even axes lie on its faces
         moved = np.where(rng.random((len(moved), 1)) > 2 / m, rng.dirichlet(np.ones(m), len(moved)), moved)
     moved = area.nearest(np.where(np.isfinite(moved), moved, frame.axes))
-    return np.asarray(
-        moved + 2 * CONSTANTS.behind * (frame.axes - moved)
-    )  # aimed at the very rim, half would land outside
+    return np.asarray(moved + CONSTANTS.rim * (frame.axes - moved))

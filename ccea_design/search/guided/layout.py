@@ -106,7 +106,7 @@ class Layout:
         each, axes = max(count // len(self.frames), 4), []
         for index, frame in enumerate(self.frames):
             holes = self._holes(rng, index, int(CONSTANTS.hole_share * each))
-            rows = simplex.place(rng.permutation(self.table(index))[: int(np.ceil(CONSTANTS.hole_share / 2 * each))])
+            rows = simplex.place(rng.permutation(self.table(index))[: int(np.ceil(CONSTANTS.row_share * each))])
             own = rng.permutation(jittered(rng, frame))[: each - len(holes) - len(rows)]
             axes.append(np.nan_to_num(np.vstack([own, holes, rows]), nan=1 / self._task.objectives))
         return self.cylinders(axes)

@@ -40,7 +40,7 @@ class Level:
 
     def knows(self, column: int) -> bool:
         """Whether enough designs have a value of this quantity to model it."""
-        return bool(np.isfinite(self.archive.y[:, column]).sum() >= CONSTANTS.first_designs)
+        return bool(np.isfinite(self.archive.y[:, column]).sum() >= CONSTANTS.least_modelled)
 
     def follow(self, best: Floats) -> None:
         """Take the designs nearest to the `best` ones (k, d) of all levels for the holders."""

@@ -59,7 +59,7 @@ class LocalSearch:
             """A mild penalty lets a step cut the curve of a constraint; the full one judges the result."""
             fitness = np.nan_to_num(self.cylinders.fitness(y[:, : self.cylinders.best.shape[1]]), nan=1e12)
             violation = self.constraints.violation(y, margin / 2)
-            full = CONSTANTS.penalty * violation + 2 * CONSTANTS.rho * (violation > 0) * final
+            full = CONSTANTS.penalty * violation + CONSTANTS.infeasible_cost * (violation > 0) * final
             return fitness + CONSTANTS.mild_penalty * violation, fitness + full
 
         x, last = x.copy(), np.zeros_like(x)

@@ -121,7 +121,7 @@ class Guided:
         batch += self._from_models(shares[Source.EXPLOIT], shares[Source.EXPLORE], np.vstack([pending, batch.x]))
         unused = count - len(batch) - shares[Source.VARIATION] - shares[Source.LINE_SEARCH]
         batch += self._from_lines(shares[Source.LINE_SEARCH] + rng.binomial(unused, 1 / 2))
-        if archive.told < CONSTANTS.pool:  # a longer run has a quick simulator, and rounds too large to screen
+        if archive.told < CONSTANTS.quick_run:  # a longer run has a quick simulator, and rounds too large to screen
             batch += self._from_screening(count - len(batch), np.vstack([tried, batch.x]))
         if len(batch) < count:
             batch += self._from_variation(count - len(batch), np.vstack([tried, batch.x]))
@@ -180,11 +180,11 @@ class Guided:
         if last:
             count = rng.binomial(count, CONSTANTS.probe_share)
         else:  # in a longer run they only slow the filling of a large front
-            count = self._portfolio.long_steps(rng, count) if archive.told < CONSTANTS.pool else 0
+            count = self._portfolio.long_steps(rng, count) if archive.told < CONSTANTS.quick_run else 0
         if not count or not len(layout.front) or not self._portfolio.consults_models(rng, archive.told):
             return Proposals.unasked(tried[:0])
         prober = Prober(task, layout, self._models, archive.x, lead=0.0 if last else 20 ** -rng.random())
-        x, surprise = prober.probes(rng, min(count, CONSTANTS.mates), tried)
+        x, surprise = prober.probes(rng, min(count, CONSTANTS.most_probes), tried)
         if last:
             self._progress = replace(self._progress, surprise=surprise)
         return _noted(Source.EXPLORE, x)
@@ -233,8 +233,8 @@ class Guided:
     def _from_variation(self, count: int, tried: Floats) -> Proposals:
         """Some children repeat a design or break an exact constraint, so more are bred, and those go last."""
         task, rng, merit = self._task, self._rng, self._layout.home_merit
-        cylinders = rng.integers(merit.shape[1], size=count + CONSTANTS.mates)
-        step = CONSTANTS.first_radius * 100 ** -rng.random((len(cylinders), 1))
+        cylinders = rng.integers(merit.shape[1], size=count + CONSTANTS.spare_children)
+        step = CONSTANTS.longest_step * 100 ** -rng.random((len(cylinders), 1))
         x = projected(task, variation.offspring(rng, task.space, self._archive.x, merit, cylinders, step))
         first = np.unique(keys_of(np.vstack([tried, x])), return_index=True)[1] - len(tried)
         useless = ~np.isin(np.arange(len(x)), first) | (exact_violation(task, x) > 0)

@@ -89,7 +89,7 @@ class Trainer:
         task = self._task
         if not (task.noisy or task.tolerances) or not self._fitted_at:
             return archive.y
-        rows = np.arange(len(archive))[-CONSTANTS.pool // 2 :]
+        rows = np.arange(len(archive))[-CONSTANTS.believed_designs :]
         offered = output_models.decompositions(task, archive, rows, holders=rows[:0])
         surrogate = self._surrogate(archive, archive.x[rows], self._targets(archive, rows), offered)
         y, m = archive.y, task.objectives
@@ -115,7 +115,7 @@ class Trainer:
         order = np.argsort(cdist(archive.x, archive.x[np.unique(holders)]).min(axis=1), kind="stable")
         usable, failed = order[~archive.failed[order]], order[archive.failed[order]]
         if len(usable) > self._size:
-            latest = np.flatnonzero(~archive.failed)[-CONSTANTS.mates :]
+            latest = np.flatnonzero(~archive.failed)[-CONSTANTS.latest_trained :]
             near = np.union1d(usable if wide else usable[: int(CONSTANTS.nearby * self._size)], latest)
             usable = near[farthest_first(archive.x[near], self._size, np.searchsorted(near, latest).tolist())]
         return np.union1d(usable, failed[: self._size // 2])
@@ -127,7 +127,7 @@ class Trainer:
     def _fit(self, x: Floats, y: Floats, offered: list[Decomposition], told: int) -> None:
         """Each fit goes on from the last, so a few iterations are enough, and fewer still in a long run."""
         iterations = CONSTANTS.fit_iterations * (1 if self._fitted_at else 2)
-        iterations //= 1 if told < CONSTANTS.pool else 3
+        iterations //= 1 if told < CONSTANTS.quick_run else 3
         self._fitted_at = told
         for column in np.flatnonzero(~self._formulas.exact & np.isfinite(y).any(axis=0)):
             known, start = np.isfinite(y[:, column]), self._hyperparameters[column]

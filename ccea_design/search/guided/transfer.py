@@ -156,7 +156,9 @@ class Transfer:
             return 0
         inputs = self._own.trainer.inputs
         affordable = int(opening.size(inputs) / self._coarse_cost)
-        return min(max(CONSTANTS.coarse_per_input * inputs, CONSTANTS.least_coarse), affordable, CONSTANTS.pool // 2)
+        return min(
+            max(CONSTANTS.coarse_per_input * inputs, CONSTANTS.least_coarse), affordable, CONSTANTS.most_first_coarse
+        )
 
     @property
     def _helps(self) -> bool:

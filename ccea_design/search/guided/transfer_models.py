@@ -125,7 +125,7 @@ class TransferModels:
 
 
 def _usable(level: Level) -> bool:
-    return len(level.worked) >= CONSTANTS.first_designs
+    return len(level.worked) >= CONSTANTS.least_modelled
 
 
 def any_usable(similar: Sequence[Level]) -> bool:

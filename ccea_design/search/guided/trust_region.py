@@ -25,7 +25,7 @@ def gain(layout: Layout, known: Ints, predicted: Floats) -> Floats:
     front = layout.f[known[layout.violation[known] == 0]]
     z = np.clip(np.nan_to_num(layout.scale(predicted[:, : front.shape[1]]), nan=1e6), -1e6, 1e6)
     ahead = shortfall(layout.scale(front[non_dominated(front)]), z).min(axis=0)
-    return np.asarray(np.maximum(ahead - CONSTANTS.mild_penalty / 10 * violation, 0.0))
+    return np.asarray(np.maximum(ahead - CONSTANTS.gain_penalty * violation, 0.0))
 
 
 def came_true(actual: Floats, predicted: Floats) -> Mask:
