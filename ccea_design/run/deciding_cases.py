@@ -6,12 +6,14 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from ccea_design.analysis.models import Models, latest_rows
 from ccea_design.analysis.output_formulas import needed_outputs, quantities_of
 from ccea_design.arrays import Floats, Mask
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.answers import is_usable
 from ccea_design.evaluation.outcomes import Outcomes, State
 from ccea_design.preference.dominance import dominated_by
+from ccea_design.run.fewer_cases import as_last_searched
 from ccea_design.run.planning import designs_at
 from ccea_design.surrogate.quantities import DesignOutputs, Quantity
 
@@ -21,6 +23,10 @@ _NEGLIGIBLE = 0.02
 _CLOSE = 0.25
 # So many of the latest designs are asked, of those that no feasible one beats.
 _MOST_ASKED = 30
+# Under `noisy`, cases count as equal within so many standard deviations: about the range of ten draws, and a margin.
+_WITHIN_NOISE = 4.0
+# Fewer designs than this cannot tell noise from slope.
+_FEWEST_FOR_NOISE = 6
 
 
 def deciding_cases(spec: Spec, outcomes: Outcomes, so_far: Collection[str] = ()) -> list[str]:
@@ -33,20 +39,33 @@ def deciding_cases(spec: Spec, outcomes: Outcomes, so_far: Collection[str] = ())
     if not (asked := rows[-_MOST_ASKED:].tolist()):
         return names
     quantities, required, wishes = quantities_of(spec), set[str](), list(_after_failure(spec, outcomes))
+    chance = _WITHIN_NOISE * _noise(spec, outcomes)
     for row, outputs in zip(asked, needed_outputs(spec, outcomes.outputs, asked)):
         for quantity in quantities:
             if len(values := quantity.by_case(outcomes.x[row], outputs or DesignOutputs({}))) != len(names):
                 required |= set(quantity.outputs.values())  # its formula names cases, or combines them
             else:
-                wishes.append(nearly_the_worst(quantity, values, _NEGLIGIBLE))
-                close = nearly_the_worst(quantity, values, _CLOSE, broken_only=False)
+                wishes.append(nearly_the_worst(quantity, values, _NEGLIGIBLE, chance=chance[quantity.column]))
+                close = nearly_the_worst(quantity, values, _CLOSE, broken_only=False, chance=chance[quantity.column])
                 required |= {name for name, own in zip(names, close) if own and name in so_far and not close.all()}
     chosen = covering(wishes, np.isin(names, list(required)))
     return [name for name, own in zip(names, chosen) if own] or names[:1]
 
 
-def nearly_the_worst(quantity: Quantity, values: Floats, share: float, broken_only: bool = True) -> Mask:
-    """The cases whose `values` (cases,) lie within this `share` of their range from the worst.
+def _noise(spec: Spec, outcomes: Outcomes) -> Floats:
+    """(q,): the standard deviation of each quantity's noise; 0 without `noisy`, and while it cannot be told."""
+    if not spec.search.noisy:
+        return np.zeros(len(spec.quantities))
+    seen = as_last_searched(outcomes)
+    models = Models(seen.ledger.spec, seen, spec.quantities, latest_rows(seen.measured), _FEWEST_FOR_NOISE)
+    first = len(spec.objectives)  # the model of a constraint that is also an objective with `log` has other units
+    return np.where([at >= first and models.is_log(name) for at, name in enumerate(spec.quantities)], 0.0, models.noise)
+
+
+def nearly_the_worst(
+    quantity: Quantity, values: Floats, share: float, broken_only: bool = True, chance: float = 0.0
+) -> Mask:
+    """The cases whose `values` (cases,) lie within this `share` of their range from the worst, or within `chance`.
 
     There are none for a constraint that has more room than that range. Of one that is broken, they must break it too.
     """
@@ -54,7 +73,9 @@ def nearly_the_worst(quantity: Quantity, values: Floats, share: float, broken_on
     worst, least_room = np.fmax.reduce(badness), np.fmin.reduce(room)
     spread = worst - np.fmin.reduce(badness)
     matters = np.isinf(least_room) or least_room <= spread
-    return np.asarray(matters & (badness >= worst - share * spread) & ((room < 0) | ~(broken_only & (least_room < 0))))
+    return np.asarray(
+        matters & (badness >= worst - max(share * spread, chance)) & ((room < 0) | ~(broken_only & (least_room < 0)))
+    )
 
 
 def covering(wishes: Sequence[Mask], chosen: Mask) -> Mask:

@@ -11,7 +11,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ccea_design.analysis.front import find_front
 from ccea_design.analysis.table import pick_table
@@ -72,7 +71,8 @@ def to_complete(spec: Spec, outcomes: Outcomes, plan: CasePlan) -> list[int]:
         rows = np.flatnonzero(outcomes.state == State.INCOMPLETE)[-1:]
     known, chosen = outcomes.x[outcomes.state <= State.INFEASIBLE], list[int]()
     for _ in range(min(count, len(rows)) if len(known) else 0):
-        chosen.append(int(rows[cdist(outcomes.x[rows], np.vstack([known, outcomes.x[chosen]])).min(axis=1).argmax()]))
+        away = [np.linalg.norm(outcomes.x[rows] - x, axis=1) for x in (*known, *outcomes.x[chosen])]
+        chosen.append(int(rows[np.min(away, axis=0).argmax()]))
     numbers: list[int] = outcomes.numbers[chosen].tolist()
     return numbers
 

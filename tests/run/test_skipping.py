@@ -45,6 +45,16 @@ def test_which_cases_decide():
     assert deciding([1.0, 3.0], [0.1, 0.2]) == ["c1", "c2", "c3"]
 
 
+def test_no_case_decides_by_noise_alone():
+    rng, facts = np.random.default_rng(0), []
+    for number, x in enumerate(np.linspace(1, 9, 20).tolist(), 1):
+        one = design(number, x=x)
+        facts += [fact(one, load, mass=x + rng.normal(0, 0.1), sag=load * (10 - x), stress=0.0) for load in (1, 2, 3)]
+    quiet, noisy = (spec_of(cases=THREE, search={"noisy": own}) for own in (False, True))
+    assert deciding_cases(quiet, judged(quiet, *facts)) == ["c1", "c2", "c3"]
+    assert deciding_cases(noisy, judged(noisy, *facts)) == ["c3"]
+
+
 def test_covering_takes_the_case_that_serves_most():
     wishes = np.array([[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 0, 0]], dtype=bool)
     assert covering(list(wishes), np.array([False, False, False, True])).tolist() == [False, True, False, True]
