@@ -19,15 +19,21 @@ _FIRST_DESIGNS, _MANY_DECADES = 12, 3
 _TELL_IT = "Tell what is missing under the same evaluation numbers."
 
 
-def about(spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: bool | None, left: int) -> Iterator[str]:
-    """`left` is what remains of the budget. Only a run that has tried every design can say what does not exist."""
+def about(
+    spec: Spec, outcomes: Outcomes, table: Table, stop: Stop, settled: bool | None, left: int, incomplete: bool
+) -> Iterator[str]:
+    """`left` is what remains of the budget. `incomplete`: designs that lack a case could be in the table.
+
+    Only a run that has tried every design can say what does not exist.
+    """
     if not (front := table.front):
         return
     so_far = "" if stop == Stop.EXHAUSTED else " so far"
     yield from _objectives(spec, outcomes, front, so_far)
     for region, entry in zip(table.picks, spec.tables["regions"] or [{"designs": spec.search.designs}]):
         if region.reached:
-            yield from _short(outcomes, front, region, stop, bool(settled), bool(entry.get("designs")))
+            reason = _why_short(stop, settled, incomplete)
+            yield from _short(outcomes, front, region, stop, reason, bool(entry.get("designs")))
         else:
             yield _not_reached(spec, outcomes, front, region, so_far)
         yield from _target(front, region, so_far)
@@ -134,25 +140,30 @@ def _not_reached(spec: Spec, outcomes: Outcomes, front: Front, picks: Picks, so_
     if (outcomes.state[rows[inside]] == State.FEASIBLE).any():
         verdict = f"the designs found{so_far} that lie in it are not on the front"
     else:
-        verdict = f"no design found{so_far} lies in it{' and meets the constraints' if inside.any() else ''}"
+        found = "simulated in every case" if (outcomes.state == State.INCOMPLETE).any() else "found"
+        verdict = f"no design {found}{so_far} lies in it{' and meets the constraints' if inside.any() else ''}"
     missed = [objective for objective, gaps in zip(spec.objectives, picks.gaps.T) if gaps.any()]
     nearest = f" The nearest designs are shown, with their gap in {listed(missed)}." if len(picks.rows) else ""
     return f"Region {picks.region.name} was not reached: {verdict}.{nearest}"
 
 
-def _short(outcomes: Outcomes, front: Front, picks: Picks, stop: Stop, settled: bool, chosen: bool) -> Iterator[str]:
-    """Why a region has fewer rows than it should. `chosen`: the user said how many that is."""
+def _why_short(stop: Stop, settled: bool | None, incomplete: bool) -> str:
+    if incomplete:
+        return "no more designs of the front there have been simulated in every case"
+    if stop == Stop.EXHAUSTED:
+        return "every design was tried, and the front has no more there"
+    if settled:
+        return "the search found no more distinct designs on the front there"
+    return "the search has found no more there yet"
+
+
+def _short(outcomes: Outcomes, front: Front, picks: Picks, stop: Stop, reason: str, chosen: bool) -> Iterator[str]:
+    """Why a region has fewer rows than it should, usually for this `reason`. `chosen`: the user said how many."""
     name, shown, asked = picks.region.name, len(picks.rows), picks.region.designs
     if shown < asked and len(front.rows) > 1:
         if picks.held > shown and len(picks.elsewhere):
             others = listed(outcomes.numbers[front.rows[picks.elsewhere]].tolist(), 10)
             reason = f"its other designs stand under a narrower region (evaluation {others})"
-        elif stop == Stop.EXHAUSTED:
-            reason = "every design was tried, and the front has no more there"
-        elif settled:
-            reason = "the search found no more distinct designs on the front there"
-        else:
-            reason = "the search has found no more there yet"
         if chosen:
             yield f"Region {name} has {shown} of the {asked} designs asked for: {reason}."
         elif stop == Stop.EXHAUSTED or picks.held > shown:

@@ -90,7 +90,7 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
     misses, blame = ([], []) if hopeful else closest_misses(spec, outcomes, table.expected, refused, stop)
     rows = [row for region in picks for row in _rows(spec, outcomes, table, region)]
     baseline = _baseline(outcomes, table, ending.baseline)
-    imported = int(outcomes.imported.sum())
+    imported, left = int(outcomes.imported.sum()), ending.budget - ending.spent
     result = Result(
         title=spec.title,
         stop=ending.stop.value,
@@ -105,7 +105,7 @@ def summarise(spec: Spec, outcomes: Outcomes, table: Table, refused: Outcomes, e
         batch=spec.batch,
         notes=[
             *blame,
-            *notes.about(spec, outcomes, table, ending.stop, ending.settled, ending.budget - ending.spent),
+            *notes.about(spec, outcomes, table, ending.stop, ending.settled, left, bool(ending.to_complete)),
             *notes.about_evaluations(spec, outcomes, ending.baseline, ending.noisy_looking, ending.to_complete),
             *about_coarse(outcomes),
             *ending.advice,

@@ -55,6 +55,7 @@ class Constants:
     transfer_designs: int = 300  # of the simulator's own, after which those fill the training set many times over
     coarse_per_input: int = 14  # designs at most before the first fine one; a smooth front takes about half as many
     most_first_coarse: int = 300  # with many inputs: more would not fit into the training set
+    coarse_after_edit: float = 2.0  # fine designs' worth at most, when a search starts again beside coarse results
     coarse_window: int = 2  # times the first designs: the coarse ones over which a gain is measured
     coarse_gain: float = 0.08  # in fitness; with less, fine designs begin: the levels usually differ by more
     least_coarse: int = 24  # the same, with few inputs

@@ -6,7 +6,6 @@ All other designs come from a plain search, which is told every result of the si
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import cached_property
@@ -19,7 +18,8 @@ from ccea_design.search.frames import Framer
 from ccea_design.search.guided import opening, trust_region
 from ccea_design.search.guided.acquisition import Acquisition
 from ccea_design.search.guided.archive import keys_of
-from ccea_design.search.guided.candidates import Breeder, Candidates
+from ccea_design.search.guided.candidates import Breeder
+from ccea_design.search.guided.coarse_rounds import CoarseRounds
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.constraints import with_risk
 from ccea_design.search.guided.layout import home_axes
@@ -49,8 +49,7 @@ class Transfer:
         coarse_cost: float | None,
         state: dict[str, Any] | None,
     ) -> None:
-        self._task, self._rng, self._coarse_cost = task, rng, coarse_cost
-        self._start_plain = start_plain
+        self._task, self._rng, self._start_plain = task, rng, start_plain
         # Once the similar results prove misleading: the keys of the designs that the plain search is not told.
         self._misled: list[int] | None = state["misled"] if state else None
         # The keys of the told designs that the corrected models chose.
@@ -61,9 +60,9 @@ class Transfer:
         self._own, *self._similar = (Level(task, self._framers, *pair) for pair in zip([own, *similar], states))
         self._fits = CorrectionFits(state and state["fits"])
         self._portfolio = Portfolio(**state["portfolio"]) if state else Portfolio()
-        # How many coarse designs are due, and the fine ones that are first among them.
-        self._due: float = state["due"] if state else self._first_coarse() - len(similar[0].x)
-        self._to_pair: list[list[float]] = list(state["to_pair"]) if state else []
+        self._coarse: CoarseRounds | None = None
+        if coarse_cost:
+            self._coarse = CoarseRounds(task, rng, self._similar[0], coarse_cost, state and state["coarse"])
 
     def state(self) -> dict[str, Any]:
         return {
@@ -73,8 +72,7 @@ class Transfer:
             "portfolio": asdict(self._portfolio),
             "misled": self._misled,
             "proposed": list(self._proposed),
-            "due": self._due,
-            "to_pair": list(self._to_pair),
+            "coarse": self._coarse and self._coarse.state(),
         }
 
     @property
@@ -109,34 +107,17 @@ class Transfer:
         batch = self._corrected_designs(pending, size)
         vars(self).pop("_round", None)
         if not len(batch):  # while coarse designs are due, the plain search's first ones are not all asked for at once
-            return self._plain.ask(pending, size if self._due > self._task.batch else count)
+            return self._plain.ask(pending, size if self._coarse and self._coarse.are_due and self._helps else count)
         rest = size - len(batch)
         return batch + self._plain.ask(np.vstack([pending, batch.x]), rest) if rest else batch
 
     def ask_coarse(self, pending: Floats, most: int) -> Floats:
         """Up to `most` designs (n, d) to simulate coarsely beside those `pending`; none if fine ones come next."""
-        task, rng, archive = self._task, self._rng, self._similar[0].archive
-        tried, least = np.vstack([archive.x, pending]), opening.size(self._own.trainer.inputs)
-        size = max(opening.round_size(task, archive.told), math.ceil(CONSTANTS.coarse_round / task.batch) * task.batch)
-        size = max(size, math.ceil((least - len(tried)) / task.batch) * task.batch)
-        count = min(size, int(self._due), most)
-        if count < min(task.batch, most) or count < 1 or not self._helps:
+        if not (self._coarse and (count := self._coarse.size(len(pending), most)) and self._helps):
             return pending[:0]
-        if len(tried) < least:
-            x = opening.diagonal(task, self._own.trainer.inputs)
-            x = x[~np.isin(keys_of(x), keys_of(tried))][:count]
-            x = np.vstack([x, opening.space_filling(rng, task, count - len(x), np.vstack([tried, x]))])
-        elif (blind := opening.while_blind(rng, task, archive, count, tried)) is not None:
-            x = blind if archive.told < CONSTANTS.blind_openings * least else blind[:0]
-        elif not self._proposed and not self._to_pair and self._coarse_front_stands(least):
-            x, count = pending[:0], math.ceil(self._due)
-        else:
-            x = np.reshape(self._to_pair[:count], (-1, task.space.dimensions))
-            self._to_pair = self._to_pair[count:]
-            x = np.vstack([x, self._coarse_designs(np.vstack([pending, x]), count - len(x))])
+        x = self._coarse.ask(pending, count, lambda: self._round)
         vars(self).pop("_round", None)
-        self._due -= count
-        return projected(task, x)
+        return x
 
     def _plain_search(self, own: Results, state: dict[str, Any] | None) -> Search:
         rows = np.flatnonzero(~np.isin(keys_of(own.x), self._misled or []))
@@ -145,20 +126,10 @@ class Transfer:
 
     def _leave_similar(self) -> None:
         """Designs from a misleading model may lie in a poor valley, so an early search starts again without them."""
-        archive, self._misled, self._due = self._own.archive, [], 0.0
+        archive, self._misled = self._own.archive, []
         if self._proposed and archive.told <= CONSTANTS.restart_openings * opening.size(self._own.trainer.inputs):
             self._misled = self._proposed
             self._plain = self._plain_search(Results(archive.x, archive.raw, list(archive.outputs)), None)
-
-    def _first_coarse(self) -> int:
-        """So many coarse designs come before the first fine one."""
-        if not self._coarse_cost:
-            return 0
-        inputs = self._own.trainer.inputs
-        affordable = int(opening.size(inputs) / self._coarse_cost)
-        return min(
-            max(CONSTANTS.coarse_per_input * inputs, CONSTANTS.least_coarse), affordable, CONSTANTS.most_first_coarse
-        )
 
     @property
     def _helps(self) -> bool:
@@ -169,27 +140,6 @@ class Transfer:
         mostly_failed = 2 * own.failed.sum() > len(own) + 1
         done = self._plain.looking_elsewhere or self._plain.converged
         return own.told < CONSTANTS.transfer_designs and not mostly_failed and not done
-
-    def _coarse_front_stands(self, least: int) -> bool:
-        """Whether the latest coarse designs gained so little that the difference between the levels matters more."""
-        worked, window = len(self._similar[0].worked), CONSTANTS.coarse_window * least
-        if worked < least + window:
-            return False
-        layout, end = self._round.layout, len(self._own.archive) + worked
-        before = np.delete(layout.home_merit, np.arange(end - window, end), axis=0).min(axis=0)
-        return bool(len(layout.front) and (before - layout.home_merit.min(axis=0)).mean() < CONSTANTS.coarse_gain)
-
-    def _coarse_designs(self, pending: Floats, count: int) -> Floats:
-        """The best additions to the front that the designs of all levels are predicted to have."""
-        if not count or not self._round.corrections:
-            return pending[:0]
-        rng, pool, layout = self._rng, self._round.pool, self._round.layout
-        models = self._round.models(layout.constraints, for_coarse=True)
-        breeder = Breeder(self._task, rng, pool, layout, models, count, CONSTANTS.coarse_distrust)
-        acquisition = Acquisition(rng, layout, breeder, self._similar[0].archive.x)
-        exploring = rng.binomial(count, CONSTANTS.coarse_exploring)
-        x = acquisition.exploit(count - exploring, pending, 0.0).x
-        return np.vstack([x, acquisition.explore(exploring, np.vstack([pending, x])).x])
 
     def _corrected_designs(self, pending: Floats, count: int) -> Proposals:
         """Of `count` designs, the share that the corrected models choose: the best additions to the real front."""
@@ -202,10 +152,8 @@ class Transfer:
         if not exploiting + exploring:
             return Proposals.unasked(pending[:0])
         task, rng, pool, layout = self._task, self._rng, self._round.pool, self._round.layout
-        models, distrust = (
-            self._round.models(layout.constraints),
-            max(self._portfolio.distrust, CONSTANTS.similar_distrust),
-        )
+        models = self._round.models(layout.constraints)
+        distrust = max(self._portfolio.distrust, CONSTANTS.similar_distrust)
         own = np.arange(len(self._own.archive))
         found = layout.f[own[layout.violation[own] == 0]]
         if not len(found):  # the similar results know of good designs, so the first need not be merely feasible
@@ -218,20 +166,9 @@ class Transfer:
         sources += [Source.EXPLORE] * (len(chosen) - len(sources))
         x, predicted = projected(task, chosen.x), models.constraints.worst_terms(chosen.mean)
         gains = trust_region.gain(layout, own, predicted) if len(own) else np.zeros(len(x))
-        if self._coarse_cost and len(x):
-            self._earn_coarse(x, chosen, self._coarse_cost)
+        if self._coarse and len(x):
+            self._coarse.earn(x, chosen, self._round)
         return Proposals(x, np.column_stack([-1.0 - np.array(sources), gains, np.zeros(len(x))]))
-
-    def _earn_coarse(self, x: Floats, chosen: Candidates, cost: float) -> None:
-        """Coarse designs are due for the fine ones `x`, as far as the coarse models' errors are the predictions'."""
-        m, models = self._task.objectives, self._round.models(self._round.layout.constraints, for_coarse=True)
-        _, low, high = models.predictor.predict_bounds(x, 1.0)
-        share = ((high - low)[:, :m] / ((chosen.high - chosen.low)[:, :m] + 1e-300)).clip(0.0, 1.0) ** 2
-        each = min(CONSTANTS.coarse_share / cost, CONSTANTS.most_coarse_each)
-        pairs = x[: max(CONSTANTS.paired_designs - len(self._proposed) - len(self._to_pair), 0)].tolist()
-        self._to_pair += pairs
-        earned = each * float(share.min(axis=1).sum()) + len(pairs)
-        self._due = float(np.clip(self._due, 0, max(self._task.batch, CONSTANTS.coarse_round))) + earned
 
     def _shares(self, count: int) -> tuple[int, int]:
         """How many designs exploit the corrected models, and how many explore them."""

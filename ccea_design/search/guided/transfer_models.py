@@ -42,7 +42,7 @@ class CorrectionFits:
 class TransferModels:
     """`corrections` has one for each quantity that a `similar` level predicts better than the `own` level does.
 
-    `misleading`: no level is of use. The `pool` and its `layout` have the own designs first, and then the similar
+    `misleading`: no level is of use. The `pool` and its `layout` have the `own_designs` first, and then the similar
     ones, with predicted outcomes.
     """
 
@@ -55,7 +55,7 @@ class TransferModels:
         similar: Sequence[Level],
         fits: CorrectionFits,
     ) -> None:
-        self._task, self._own, self._fits = task, own, fits
+        self._task, self._own, self._fits, self.own_designs = task, own, fits, len(own.archive)
         self._similar = [(index, level, level.trained(rng)[0]) for index, level in enumerate(similar) if _usable(level)]
         self._base, rows = own.trained(rng) if len(own.worked) else (self._similar[0][2], np.zeros(0, dtype=int))
         self._x, self._y = own.archive.x[rows], own.archive.y[rows]
