@@ -33,9 +33,8 @@ class Phases:
             stop = self._before_search()
             if stop is None:
                 self._loop.restart_progress()
-                stop = (measure_coarse_cost(self._run, self._loop) if verify else None) or self._search(
-                    stop_early, verify
-                )
+                stop = measure_coarse_cost(self._run, self._loop) if verify else None
+                stop = stop or self._search(stop_early, verify)
             stop = (self._after_search(stop) if verify else None) or stop
         except KeyboardInterrupt:
             return Stop.INTERRUPTED

@@ -99,7 +99,7 @@ class Recorder:
 
     def _stored_for(self, designs: Sequence[Design]) -> Simulations:
         spec, variables = self._run.spec, variables_of(designs)
-        keys = [key for slot in slots(spec) for key in keys_in(spec, variables, len(designs), slot)]
+        keys = [key for slot in slots(spec) if designs for key in keys_in(spec, variables, len(designs), slot)]
         return self._run.store.simulations_with([id_ for key in keys for id_ in self._ids.get(key, ())])
 
     @cached_property
