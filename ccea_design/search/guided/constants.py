@@ -15,6 +15,8 @@ class Constants:
     first_designs: int = 3  # plus one for two inputs: a model's first guess already beats a random design
     least_modelled: int = 3  # designs with a value, below which a model has nothing to be judged by
     inputs_per_diagonal: int = 20  # for each so many, two more first designs lie on the box's diagonal
+    least_hypercube: int = 3  # designs: fewer are picked from one so many times as large, or they would not spread
+    plateau_offered: int = 20  # random designs for each that is taken on a plateau, the farthest from all others
     small_step: float = 0.1  # from a lone design that works: it stays inside a region of a few percent of the box
     spread_share: float = 0.8  # of the rounds on a plateau; the others serve the objectives that do vary
     round_share: float = 0.04  # of the evaluations so far, which keeps the modelling time logarithmic in the budget
@@ -123,6 +125,7 @@ class Constants:
     memory: float = 0.9  # of a running mean, for each design: the last ten or so count
     full_reward: float = 0.2  # in merit over all cylinders: one lucky design does not rule, nor do many tiny gains
     least_reward: float = 0.03  # keeps every source in play; five times as much for a line search that has met valleys
+    trusted_reliability: float = 0.7  # of the predicted gains come true where the models are good
     greed: float = 1.5  # the power of the rewards: the best source gets more than its proportion
 
     # Variation
@@ -138,6 +141,12 @@ class Constants:
     # Stopping
     probe_share: float = 0.7  # of a round, once no more gain is expected; the rest fills the table
     most_probes: int = 20  # in a round: more would be alike
+    probe_brood: int = 640  # children in a generation: a tail of the models takes many to find
+    probe_parents: int = 40  # of least surprise breed the next
+    probe_shortlist: int = 20  # for each probe, of which those far apart are taken
+    probe_apart: float = 0.01  # from every design, or a probe would only polish
+    spread_designs: int = 60  # the first, which still show how far the objectives vary over the box
+    front_sample: int = 300  # designs stand for a front whose gain is measured, which bounds the state
     greatest_surprise: float = 4.0  # standard deviations: the models' errors have far longer tails than normal ones
     least_window: int = 12  # evaluations without gain; four times as many where the models still promise more
     short_window: float = 0.25  # the same as a share of the run, and twice that

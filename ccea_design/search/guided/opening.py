@@ -20,21 +20,21 @@ def size(inputs: int) -> int:
 
 def round_size(task: Task, told: int) -> int:
     """Whole batches. A run that outgrows the pool has a quick simulator, so its rounds grow twice as fast."""
-    return max(int(CONSTANTS.round_share * max(told, 2 * told - CONSTANTS.pool)) // task.batch, 1) * task.batch
+    return max(int(CONSTANTS.round_share * max(told, 2 * told - CONSTANTS.quick_run)) // task.batch, 1) * task.batch
 
 
 def while_blind(rng: np.random.Generator, task: Task, archive: Archive, count: int, tried: Floats) -> Floats | None:
     """Designs for a round in which too few have worked, or an output has not varied; None for any other round."""
     worked = ~archive.failed
-    if 0 < worked.sum() < CONSTANTS.first_designs and archive.failed.any():
+    if 0 < worked.sum() < CONSTANTS.least_modelled and archive.failed.any():
         return small_steps(rng, task, archive.x, worked, count)
-    if worked.sum() < CONSTANTS.first_designs:
+    if worked.sum() < CONSTANTS.least_modelled:
         return space_filling(rng, task, count, tried)
     if on_plateau(task, archive) and rng.random() < CONSTANTS.spread_share:
-        return farthest_from(tried, first_designs(rng, task, CONSTANTS.mates * count, tried), count)
+        return farthest_from(tried, first_designs(rng, task, CONSTANTS.plateau_offered * count, tried), count)
     for f in archive.y[:, : task.objectives].T:  # the first designs off a plateau look like outliers to a model
         worst = np.fmax.reduce(f)
-        if 0 < (f < worst).sum() < CONSTANTS.first_designs < (f == worst).sum() / 2 and rng.random() < 1 / 2:
+        if 0 < (f < worst).sum() < CONSTANTS.least_modelled < (f == worst).sum() / 2 and rng.random() < 1 / 2:
             return small_steps(rng, task, archive.x, f < worst, count)
     return None
 
@@ -53,9 +53,9 @@ def diagonal(task: Task, inputs: int) -> Floats:
 
 def space_filling(rng: np.random.Generator, task: Task, count: int, tried: Floats) -> Floats:
     """A Latin hypercube; one that is too small to spread by itself is picked from a larger one."""
-    if count >= CONSTANTS.first_designs:
+    if count >= CONSTANTS.least_hypercube:
         return first_designs(rng, task, count, tried)
-    return farthest_from(tried, first_designs(rng, task, CONSTANTS.first_designs * count, tried), count)
+    return farthest_from(tried, first_designs(rng, task, CONSTANTS.least_hypercube * count, tried), count)
 
 
 def small_steps(rng: np.random.Generator, task: Task, x: Floats, good: Mask, count: int) -> Floats:

@@ -28,7 +28,7 @@ class Portfolio:
     @property
     def distrust(self) -> float:
         """0 while most predicted gains come true, and more as fewer do."""
-        return max(1 - CONSTANTS.good_ratio - self.reliability, 0.0)
+        return max(CONSTANTS.trusted_reliability - self.reliability, 0.0)
 
     def consults_models(self, rng: np.random.Generator, told: int) -> bool:
         """Always, but for a long run in which they have stopped paying."""

@@ -38,7 +38,7 @@ class Prober:
         self._task, self._layout, self._models, self._pool = task, layout, models, pool
         spacings = np.nan_to_num([layout.spacing(region) for region in range(len(layout.frames))], posinf=0.0)
         spacings = np.maximum(spacings, CONSTANTS.clear_gain + task.precision)
-        first = layout.f[np.isfinite(layout.f).all(axis=1)][: 3 * CONSTANTS.mates]
+        first = layout.f[np.isfinite(layout.f).all(axis=1)][: CONSTANTS.spread_designs]
         spread = np.ptp(np.quantile(first, [0.25, 0.75], axis=0), axis=0)
         self._margins = np.maximum(spacings[:, None] * [frame.scale.span for frame in layout.frames], lead * spread)
 
@@ -47,13 +47,13 @@ class Prober:
         x, surprise = self._pool[:0], np.zeros(0)
         parents = self._pool[np.concatenate([*self._layout.inside, self._layout.holders])]
         for _ in range(CONSTANTS.generations):
-            children = self._children(rng, rng.choice(parents, 4 * CONSTANTS.brood))
-            if len(children := children[cdist(children, tried).min(axis=1) > CONSTANTS.snap]):
+            children = self._children(rng, rng.choice(parents, CONSTANTS.probe_brood))
+            if len(children := children[cdist(children, tried).min(axis=1) > CONSTANTS.probe_apart]):
                 x, surprise = np.vstack([x, children]), np.append(surprise, self.surprise(children))
                 order = np.argsort(surprise, kind="stable")
                 x, surprise = x[order], surprise[order]
-                parents = x[: 2 * CONSTANTS.mates]
-        x = x[surprise < CONSTANTS.greatest_surprise][: CONSTANTS.mates * count]
+                parents = x[: CONSTANTS.probe_parents]
+        x = x[surprise < CONSTANTS.greatest_surprise][: CONSTANTS.probe_shortlist * count]
         return x[farthest_first(x, count)], float(surprise.min(initial=IMPOSSIBLE))
 
     def surprise(self, x: Floats) -> Floats:
@@ -77,7 +77,7 @@ class Prober:
     def _children(self, rng: np.random.Generator, x: Floats) -> Floats:
         """Half have one variable drawn anew, since that is the likeliest way into another valley."""
         space, column = self._task.space, (len(x), 1)
-        step = CONSTANTS.first_radius * 10 ** -rng.random(column)
+        step = CONSTANTS.longest_step * 10 ** -rng.random(column)
         varied = vary(rng, space, x, rng.choice(self._pool, (2, len(x))), step)
         redrawn = np.where(rng.integers(x.shape[1], size=column) == np.arange(x.shape[1]), rng.random(x.shape), x)
         return projected(self._task, space.snap(np.where(rng.random(column) < 1 / 2, redrawn, varied)))

@@ -23,7 +23,7 @@ def screened_child(
 ) -> Floats:
     """A child (d,) for one cylinder: the best predicted of that half of a brood which is farthest from `tried`."""
     cylinder = rng.integers(len(layout.home), size=1)
-    step = np.full((CONSTANTS.brood, 1), CONSTANTS.first_radius / 2 * 8 ** -rng.random())
+    step = np.full((CONSTANTS.brood, 1), CONSTANTS.longest_step / 2 * 8 ** -rng.random())
     x = variation.offspring(rng, task.space, pool, layout.home_merit[:, cylinder], np.zeros(len(step), int), step)
     x = projected(task, x)
     apart, y = cdist(x, tried).min(axis=1), models.predictor.predict(x)

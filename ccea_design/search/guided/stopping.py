@@ -139,7 +139,7 @@ def _sample(layout: Layout, region: int) -> Ints:
     frame, rows = layout.frames[region], layout.inside[region]
     if not len(rows):
         rows = layout.front[np.argsort(frame.shape.distance(layout.f[layout.front], layout.scale), kind="stable")[:1]]
-    return np.asarray(rows[thin(frame.scale(layout.f[rows]), CONSTANTS.pool // 2)])
+    return np.asarray(rows[thin(frame.scale(layout.f[rows]), CONSTANTS.front_sample)])
 
 
 def _realised_gain(task: Task, layout: Layout, region: int, before: Floats) -> float:
@@ -151,7 +151,7 @@ def _realised_gain(task: Task, layout: Layout, region: int, before: Floats) -> f
 def _gain_of_rows(layout: Layout, region: int, predicted: Floats) -> float:
     """By how much predictions beat the table's rows in every objective, over as many rows as had a cylinder."""
     lead = (layout.table(region)[:, None] - layout.frames[region].scale(predicted)).min(axis=2).max(axis=1)
-    return float(np.maximum(lead, 0.0).sum() / max(min(len(lead), CONSTANTS.hole_share / 2 * len(predicted)), 1))
+    return float(np.maximum(lead, 0.0).sum() / max(min(len(lead), CONSTANTS.row_share * len(predicted)), 1))
 
 
 def _between_rows(task: Task, layout: Layout, region: int) -> float:
