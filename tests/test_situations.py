@@ -175,7 +175,9 @@ def test_failures_have_reasons_and_spoil_nothing(method, tmp_path):
 
     (start := tmp_path / "one of each.csv").write_text("x,y\n-1.5,0\n0,1.5\n0,-1.5\n1.7,0\n")
     # The whole budget, since the stop rule bounds the table's mean error and this looks at its worst row.
-    search = {"method": method, "budget": BUDGET[method], "designs": 12, "stop": "budget", "start": start}
+    # Once the guided search has converged, it spends about half of the rest on looking in other valleys.
+    budget = BUDGET[method] + 45 * (method == "guided")
+    search = {"method": method, "budget": budget, "designs": 12, "stop": "budget", "start": start}
     result = solve(method, evaluate, search=search)
     for evaluation in result.history:
         x, y = evaluation.variables.values()
