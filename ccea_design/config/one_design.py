@@ -22,9 +22,7 @@ def build_design(
 ) -> tuple[Value, ...] | None:
     """A value for every variable, also one outside its bounds. `others` has those that are not `given`."""
     faults, known = document.faults, [*encoding.vectors, *encoding.domains]
-    values: dict[str, Value | None] = {
-        name: domain.decode(np.zeros(1)).item(0) for name, domain in encoding.domains.items() if domain.fixed
-    }
+    values: dict[str, Value | None] = dict(encoding.fixed)
     values |= others or {}
     for name in sorted(given, key=lambda name: name not in encoding.vectors):  # an element overrides its vector
         if name in known:

@@ -6,8 +6,6 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from ccea_design.config.cases import Cases
 from ccea_design.config.spec import Spec
 from ccea_design.evaluation.inputs import slots
@@ -61,8 +59,7 @@ def present_names(spec: Spec, cases: Cases) -> dict[str, str]:
     """
     wanted = slots(spec)
     if not spec.cases:
-        fixed = tuple((name, d.decode(np.zeros(1)).item(0)) for name, d in spec.variables.items() if d.fixed)
-        wanted = [Slot(inputs=fixed)]
+        wanted = [Slot(inputs=tuple(spec.encoding.fixed.items()))]
     same = {
         case: slot.case
         for case, own in cases.items()

@@ -279,7 +279,7 @@ class _Telling:
 
     def _blank(self) -> Design:
         """A design of which only the fixed variables are known."""
-        fixed = {name: d.decode(np.zeros(1)).item(0) for name, d in self._spec.variables.items() if d.fixed}
+        fixed = self._spec.encoding.fixed
         return Design(0, DesignSource.TOLD, tuple(fixed), tuple(fixed.values()))
 
     def _design(self, number: int) -> Design | None:

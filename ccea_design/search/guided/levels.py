@@ -12,7 +12,7 @@ from ccea_design.search.guided.archive import Archive, keys_of
 from ccea_design.search.guided.constants import CONSTANTS
 from ccea_design.search.guided.layout import Layout
 from ccea_design.search.guided.training import Trainer
-from ccea_design.search.task import Proposals, Results, Task
+from ccea_design.search.task import Results, Task
 from ccea_design.surrogate.composite import Composite
 from ccea_design.surrogate.outputs import Surrogate
 
@@ -29,9 +29,6 @@ class Level:
 
     def state(self) -> dict[str, Any]:
         return {"archive": self.archive.state(), "trainer": self.trainer.state(), "holders": self._holders}
-
-    def add(self, designs: Proposals, results: Results) -> None:
-        self.archive.add(designs, results.y, results.outputs)
 
     @property
     def worked(self) -> Floats:

@@ -94,10 +94,10 @@ class Transfer:
             self._proposed += keys_of(designs.x[own[:, 0]]).tolist()
             notes = np.where(own, designs.notes, 0.0)
             notes[:, _SOURCE] = np.where(own[:, 0], -1 - notes[:, _SOURCE], Source.VARIATION)
-            self._own.add(Proposals(designs.x, notes), Results(designs.x, y, outputs))
+            self._own.archive.add(Proposals(designs.x, notes), y, outputs)
 
     def tell_coarse(self, results: Results) -> None:
-        self._similar[0].add(Proposals.unasked(results.x), results)
+        self._similar[0].archive.add(Proposals.unasked(results.x), results.y, results.outputs)
 
     def refuse(self, designs: Proposals, y: Floats) -> None:
         self._plain.refuse(designs, y)
